@@ -1,0 +1,27 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Imports point one way: cli -> streams -> actors -> core. */
+function layer(folder, above, more = []) {
+  const upward = { regex: `(^|/)(${above.join('|')})/`, message: 'Imports point cli -> streams -> actors -> core.' };
+  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns: [upward, ...more] }] } };
+}
+
+const effects = {
+  regex: '^(rxjs|piscina|comlink|level|undici|(node:)?(fs|net|https?|child_process|worker_threads))(/|$)',
+  message: 'The core is synchronous and free of I/O. Files and Python come in as interfaces.',
+};
+
+export default typescript.config(
+  { ignores: ['dist', 'examples/*/build'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
+  },
+  layer('core', ['actors', 'streams', 'cli'], [effects]),
+  layer('actors', ['streams', 'cli']),
+  layer('streams', ['cli']),
+);
