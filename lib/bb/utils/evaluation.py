@@ -1,0 +1,1 @@
+"""Compiling and running the Python that layers contain."""
