@@ -1,0 +1,33 @@
+"""What parsing needs for every recipe. Each function is one operation and keeps no state, so it can be replayed."""
+from __future__ import annotations
+
+from typing import Any
+
+from convect import engine
+
+
+def get_hashvalue(d: Any, method_name: str = "sortable_revision") -> str:
+    """Every revision in SRC_URI, in full."""
+    return engine.call("sources.hashValue", d.handle, method_name)
+
+
+def get_pkgv_string(d: Any, method_name: str = "sortable_revision") -> str:
+    """The revisions as part of a version, or nothing when SRC_URI has no repository."""
+    return engine.call("sources.packageVersion", d.handle, method_name)
+
+
+def get_srcrev(d: Any, method_name: str = "sortable_revision") -> str:
+    return engine.call("sources.srcrev", d.handle, method_name)
+
+
+def get_autorev(d: Any) -> str:
+    return engine.call("sources.autorev", d.handle)
+
+
+def mark_recipe_nocache(d: Any) -> None:
+    engine.call("sources.markFloating", d.handle)
+
+
+def get_checksum_file_list(d: Any) -> str:
+    """A file-checksums flag for the file:// entries of SRC_URI."""
+    return engine.call("sources.checksumFileList", d.handle)

@@ -1,0 +1,27 @@
+/** file:// entries, which are looked for along FILESPATH. */
+import type { Variables } from '../data/variables.js';
+import type { Files } from '../files.js';
+import { joinPath } from './url.js';
+
+export interface Search {
+  /** Every path that was tried. Only the last can exist. */
+  tried: string[];
+  found: boolean;
+}
+
+export function searchFile(path: string, vars: Variables, files: Files): Search {
+  if (path.startsWith('/')) return { tried: [path], found: files.kind(path) !== 'missing' };
+  const folders = vars.text('FILESPATH');
+  const tried: string[] = [];
+  for (const folder of folders ? folders.split(':') : []) {
+    const candidate = joinPath(folder, path);
+    tried.push(candidate);
+    if (files.kind(candidate) !== 'missing') return { tried, found: true };
+  }
+  return { tried, found: false };
+}
+
+/** The entries of a file-checksums flag. The absent paths count too, since a file there would take over. */
+export function checksumEntries({ tried, found }: Search): string[] {
+  return tried.map((path, index) => `${path}:${found && index === tried.length - 1 ? 'True' : 'False'}`);
+}
