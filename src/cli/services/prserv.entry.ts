@@ -17,6 +17,7 @@ interface Options {
   start?: boolean;
   stop?: boolean;
   foreground?: boolean;
+  asDaemon?: boolean;
   host: string;
   port: number;
   readOnly?: boolean;
@@ -33,6 +34,7 @@ const program = new Command('bitbake-prserv')
   .option('--start', 'start a daemon, and return once it answers')
   .option('--stop', 'stop the daemon at this host and port')
   .option('--foreground', 'serve from this process and log to standard error, as under a service manager')
+  .addOption(new Option('--as-daemon').hideHelp())
   .option('--host <host>', 'where to listen', '0.0.0.0')
   .option('--port <port>', 'on which port', wholeNumber(0), 8585)
   .option('-f, --file <file>', 'the SQLite file', 'prserv.sqlite3')
@@ -41,21 +43,22 @@ const program = new Command('bitbake-prserv')
   .option('-r, --read-only', 'answer from the file, but store nothing')
   .addOption(new Option('-u, --upstream <host:port>', 'a server whose numbers to extend').env('PRSERV_UPSTREAM'));
 
-async function serve(options: Options, ip: string, pidFile: PidFile): Promise<void> {
-  const tell = (outcome: Outcome) => process.send?.(outcome, () => {});
+/** Only a daemon has a `pidFile`. */
+async function serve(options: Options, ip: string, pidFile?: PidFile): Promise<void> {
+  const tell = (outcome: Outcome) => pidFile && process.send?.(outcome, () => {});
   const stopped = stopRequested();
   try {
     const log = logAbove(options.loglevel, (text) => console.error(`${new Date().toISOString()} ${text}`));
     const { file: database, readOnly, upstream } = options;
     const server = await startPrServer({ bind: `${ip}:${options.port}`, database, readOnly, upstream, log });
     try {
-      pidFile.claim();
+      pidFile?.claim();
       log(Level.note, `Serving ${resolve(database)} on ${server.address} as process ${process.pid}`);
       // A daemon must not keep the folder that it was started in from being unmounted.
       process.chdir('/');
       tell({ address: server.address });
       await stopped;
-      pidFile.remove();
+      pidFile?.remove();
     } finally {
       await server.close();
     }
@@ -67,7 +70,7 @@ async function serve(options: Options, ip: string, pidFile: PidFile): Promise<vo
 
 async function start(options: Options): Promise<void> {
   const log = openSync(options.log, 'a');
-  const daemon = spawn(process.execPath, [entryFile('prserv'), '--foreground', ...process.argv.slice(2)], {
+  const daemon = spawn(process.execPath, [entryFile('prserv'), '--as-daemon', ...process.argv.slice(2)], {
     detached: true,
     stdio: ['ignore', log, log, 'ipc'],
   });
@@ -102,8 +105,10 @@ await reportingFailure(async () => {
   if (!options.start && !options.stop && !options.foreground) return program.outputHelp();
   const { address: ip } = await lookup(options.host || '0.0.0.0', 4);
   const pidFile = new PidFile(ip, options.port);
-  if (!options.start && !options.foreground) return stop(options, pidFile);
+  if (options.asDaemon) return serve(options, ip, pidFile);
+  if (options.foreground) return serve(options, ip);
+  if (!options.start) return stop(options, pidFile);
   const running = pidFile.runningDaemon();
   if (running) throw new Error(`A PR daemon is already running on ${ip}:${options.port}, as process ${running}`);
-  return options.foreground ? serve(options, ip, pidFile) : start(options);
+  return start(options);
 });
