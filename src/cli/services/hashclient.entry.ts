@@ -8,7 +8,7 @@ import { ConnectionClosed, isRecord, Refusal } from '../../actors/services/wire/
 import { Client, type ClientOptions } from '../../actors/services/wire/client.js';
 import { reportingFailure, wholeNumber } from './command.js';
 import { ping, stress } from './hashclient-timing.js';
-import { netrcLogin } from './netrc.js';
+import { netrcLogin } from '../../actors/netrc.js';
 
 type Where = Record<string, string>;
 type Account = Partial<User> & { token?: string };
