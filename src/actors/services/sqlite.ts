@@ -66,6 +66,8 @@ export class SqliteFile {
       await patiently(() => database.prepare('ATTACH ? AS file').run([uri]));
       if (!options.readOnly) await patiently(() => database.exec('PRAGMA file.journal_mode = WAL'));
       database.exec(`PRAGMA file.synchronous = ${options.flush ? 'FULL' : 'NORMAL'}`);
+      // Hashes scatter over the indexes, so keep more pages than usual, in memory and between checkpoints.
+      database.exec('PRAGMA file.cache_size = -65536; PRAGMA wal_autocheckpoint = 8000; PRAGMA temp_store = MEMORY');
       database.exec(`PRAGMA busy_timeout = ${readerPatienceMs}`);
       return file;
     } catch (error) {
@@ -76,7 +78,7 @@ export class SqliteFile {
 
   /** The first column of the first row. */
   value<T = string>(sql: string, ...cells: Cell[]): T | undefined {
-    const row = this.using(sql, (statement) => statement.raw().get(cells) as T[] | undefined);
+    const row = this.using(sql, (statement) => statement.get(cells) as T[] | undefined, 'arrays');
     return row?.[0] ?? undefined;
   }
 
@@ -96,7 +98,8 @@ export class SqliteFile {
 
   /**
    * Runs `work` alone among all processes, and resolves once its changes are committed; if it throws, it changes
-   * nothing. Writes that arrive together share one commit, and so one wait for the disk.
+   * nothing. Writes that arrive together share one commit, and so one wait for the disk. `work` may be undone and
+   * run again, so it must change nothing but the file.
    */
   write<T>(work: () => T): Promise<T> {
     return new Promise<T>((resolve, reject) => {
@@ -118,7 +121,11 @@ export class SqliteFile {
   }
 
   private async commitWaiting(): Promise<void> {
-    await nextTurn();
+    // Let in the clients that are just behind: a commit costs as much as dozens of writes.
+    for (let turns = 0, seen = 0; turns < 8 && seen < this.waiting.length; turns++) {
+      seen = this.waiting.length;
+      await nextTurn();
+    }
     while (this.waiting.length > 0) {
       const writes = this.waiting;
       this.waiting = [];
@@ -139,35 +146,31 @@ export class SqliteFile {
     } finally {
       database.exec(`PRAGMA busy_timeout = ${readerPatienceMs}`);
     }
+    const results: unknown[] = [];
     try {
-      const answers = writes.map((write) => this.attempt(write));
+      for (const { work } of writes) results.push(work());
       database.exec('COMMIT');
-      for (const answer of answers) answer();
+    } catch (error) {
+      const failed = writes[results.length];
+      if (!failed) throw error;
+      // Failures are rare, so the others are done again, which costs less than a savepoint for every write.
+      failed.reject(error);
+      this.waiting.unshift(...writes.filter((write) => write !== failed));
+      return;
     } finally {
       if (database.inTransaction) database.exec('ROLLBACK');
     }
+    writes.forEach((write, at) => write.resolve(results[at]));
   }
 
-  /** Returns what tells the writer its outcome, which must wait for the commit. */
-  private attempt({ work, resolve, reject }: Write): () => void {
-    this.change('SAVEPOINT one');
-    try {
-      const result = work();
-      this.change('RELEASE one');
-      return () => resolve(result);
-    } catch (error) {
-      // A full disk ends the whole transaction, not only this part of it.
-      if (!this.database.inTransaction) throw error;
-      this.database.exec('ROLLBACK TO one; RELEASE one');
-      return () => reject(error);
-    }
-  }
-
-  private using<T>(sql: string, use: (statement: Libsql.Statement<[Cell[]]>) => T): T {
+  private using<T>(sql: string, use: (statement: Libsql.Statement<[Cell[]]>) => T, rowsAs?: 'arrays'): T {
     try {
       this.checkOpen();
       let statement = this.statements.get(sql);
-      if (!statement) this.statements.set(sql, (statement = this.database.prepare<[Cell[]]>(sql)));
+      if (!statement) {
+        this.statements.set(sql, (statement = this.database.prepare<[Cell[]]>(sql)));
+        if (rowsAs) statement.raw();
+      }
       return use(statement);
     } catch (error) {
       throw this.explain(error);
@@ -181,6 +184,8 @@ export class SqliteFile {
 
   private explain(error: unknown): StoreError {
     if (error instanceof StoreError) return error;
-    return new StoreError(`Cannot use the database ${this.path}: ${(error as Error).message}`, { cause: error });
+    const { message } = error as Error;
+    const hint = message.includes('readonly') ? '. SQLite needs to write in its folder, even to read it' : '';
+    return new StoreError(`Cannot use the database ${this.path}: ${message}${hint}`, { cause: error });
   }
 }

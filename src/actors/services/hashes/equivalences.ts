@@ -1,8 +1,13 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Equivalence, HashStore, Output, Task } from './store.js';
 import type { Upstream } from './upstream.js';
 
+const manyTasks = 50;
+
 /** What this server knows and, failing that, what its upstream does. An upstream's answer is stored, then given. */
 export class Equivalences {
+  private gathering: { tasks: Task[]; answers: Promise<string[]> } | undefined;
+
   constructor(private readonly store: HashStore, private readonly upstream?: Upstream) {}
 
   async unihash(task: Task): Promise<string | undefined> {
@@ -14,7 +19,7 @@ export class Equivalences {
 
   /** '' stands for an unknown task. */
   async unihashes(tasks: Task[]): Promise<string[]> {
-    const known = this.store.unihashes(tasks);
+    const known = await this.lookUpTogether(tasks);
     if (!this.upstream || known.every(Boolean)) return known;
     const unknown = tasks.filter((_, at) => !known[at]);
     const learnt = await this.upstream.unihashes(unknown);
@@ -55,6 +60,20 @@ export class Equivalences {
       store.addOutput(output);
       return unihash;
     });
+  }
+
+  /** Locking the file costs more than a lookup, so all that clients ask in one turn of the event loop is one query. */
+  private async lookUpTogether(tasks: Task[]): Promise<string[]> {
+    if (tasks.length >= manyTasks) return this.store.unihashes(tasks);
+    const gathering = (this.gathering ??= {
+      tasks: [],
+      answers: nextTurn().then((): string[] => {
+        this.gathering = undefined;
+        return this.store.unihashes(gathering.tasks);
+      }),
+    });
+    const end = gathering.tasks.push(...tasks);
+    return (await gathering.answers).slice(end - tasks.length, end);
   }
 
   private async keep(report: (Output & Equivalence) | undefined): Promise<(Output & Equivalence) | undefined> {

@@ -21,7 +21,8 @@ export function readTask(request: Request): Task {
 }
 
 export function readOutput(request: Request): Output {
-  const output: Output = { ...readTask(request), outhash: request.text('outhash') };
+  const { method, taskhash } = readTask(request);
+  const output: Output = { method, taskhash, outhash: request.text('outhash') };
   for (const column of detailColumns) output[column] = request.optionalText(column);
   return output;
 }

@@ -64,7 +64,7 @@ function readingCommands({ store, equivalences, timings, readOnly }: Shared, acc
       const unihash = readOnly || !access.allows('@report')
         ? ((await equivalences.reportOfOutput(output))?.unihash ?? proposed)
         : await equivalences.report(output, proposed);
-      return { ...readTask(request), unihash };
+      return { method: output.method, taskhash: output.taskhash, unihash };
     }),
     'get-stats': reading(() => ({ requests: timings.summary() })),
     'get-db-usage': access.guard(['@db-admin'], () => ({ usage: store.usage() })),

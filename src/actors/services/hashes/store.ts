@@ -14,6 +14,11 @@ export type Output = Task & Details & { outhash: string; created?: string };
 const currentMark = "coalesce((SELECT value FROM config WHERE name = 'gc-mark'), '')";
 const outputsWithUnihash = 'outhashes_v2 o JOIN unihashes_v3 u USING (method, taskhash)';
 const oldest = 'ORDER BY o.created, o.id LIMIT 1';
+// Every report runs the next three. Beside min(), SQLite takes a column from the least row, and needs no sorting.
+const unihashOfOldest =
+  `SELECT unihash, min(coalesce(created, '')) FROM ${outputsWithUnihash} WHERE o.method = ? AND o.outhash = ?`;
+// During a garbage collection new entries count as marked.
+const insertUnihash = `INSERT OR IGNORE INTO unihashes_v3 (${unihashColumns.join()}) VALUES (?, ?, ?, ${currentMark})`;
 const insertOutput =
   `INSERT OR IGNORE INTO outhashes_v2 (${outhashColumns.join()}) VALUES (${outhashColumns.map(() => '?').join()})`;
 
@@ -41,7 +46,6 @@ export class HashStore {
 
   /** '' stands for an unknown task. One query for them all costs a quarter of a query for each. */
   unihashes(tasks: Task[]): string[] {
-    if (tasks.length === 1) return [this.unihash(tasks[0]!) ?? ''];
     const found = this.file.value(
       `SELECT json_group_array(coalesce(
          (SELECT unihash FROM unihashes_v3 WHERE method = asked.value ->> 0 AND taskhash = asked.value ->> 1), ''))
@@ -74,15 +78,12 @@ export class HashStore {
 
   /** The unihash of the first task that gave this output. */
   unihashOfOutput({ method, outhash }: Output): string | undefined {
-    const sql = `SELECT unihash FROM ${outputsWithUnihash} WHERE o.method = ? AND o.outhash = ? ${oldest}`;
-    return this.file.value(sql, method, outhash);
+    return this.file.value(unihashOfOldest, method, outhash);
   }
 
   /** A task keeps its first unihash for good. Returns the one that it has now. */
   assign(task: Task, unihash: string): string {
-    // During a garbage collection new entries count as marked.
-    const sql = `INSERT OR IGNORE INTO unihashes_v3 (${unihashColumns.join()}) VALUES (?, ?, ?, ${currentMark})`;
-    return this.file.change(sql, task.method, task.taskhash, unihash) > 0 ? unihash : this.unihash(task)!;
+    return this.file.change(insertUnihash, task.method, task.taskhash, unihash) > 0 ? unihash : this.unihash(task)!;
   }
 
   addOutput(output: Output): void {
