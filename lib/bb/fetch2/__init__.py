@@ -3,7 +3,6 @@ from __future__ import annotations
 
 import sys
 from types import ModuleType
-from typing import Any
 
 import bb.event
 from bb.fetch2 import errors, schemes
@@ -22,6 +21,10 @@ from bb.fetch2.schemes import methods  # noqa: F401
 from bb.fetch2.sources import (  # noqa: F401
     DummyUnpackTracer, Fetch, FetchConnectionCache, FetchData, fetcher_init, localpath)
 from bb.fetch2.urls import URI, decodemirrorurl, decodeurl, encodeurl, mirror_from_string  # noqa: F401
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 CHECKSUM_LIST = ["goh1", "md5", "sha256", "sha1", "sha384", "sha512"]
 SHOWN_CHECKSUM_LIST = ["sha256"]

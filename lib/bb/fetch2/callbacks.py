@@ -2,16 +2,20 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
+from bb.data_smart import DataSmart
 from bb.fetch2.errors import NonLocalMethod
 from bb.fetch2.method import request
 from bb.fetch2.sources import FetchData
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
-def _datastore(handle: Any) -> Any:
-    from bb.data_smart import DataSmart
-    return DataSmart.from_handle(handle)
+
+class _Borrowed(DataSmart):
+    def __del__(self) -> None:
+        """The handle is that of the `d` which called the operation, and is released with it."""
 
 
 def _half_described(source: dict[str, Any], d: Any) -> FetchData:
@@ -22,18 +26,18 @@ def _half_described(source: dict[str, Any], d: Any) -> FetchData:
 
 
 def latest_revision(handle: Any, source: dict[str, Any], name: str) -> str:
-    d = _datastore(handle)
+    d = _Borrowed(handle)
     ud = _half_described(source, d)
     return ud.method.latest_revision(ud, d, name)
 
 
 def perforce_server(handle: Any, source: dict[str, Any]) -> str:
-    d = _datastore(handle)
+    d = _Borrowed(handle)
     return request(d).run("perforceServer", [_half_described(source, d)], "p4")
 
 
 def revisions_of(handle: Any, url: str, method_name: str) -> list[dict[str, Any]] | None:
-    d = _datastore(handle)
+    d = _Borrowed(handle)
     ud = FetchData(url, d)
     if not ud.method.supports_srcrev():
         return None
@@ -43,7 +47,7 @@ def revisions_of(handle: Any, url: str, method_name: str) -> list[dict[str, Any]
 
 
 def search_of(handle: Any, url: str) -> dict[str, Any] | None:
-    d = _datastore(handle)
+    d = _Borrowed(handle)
     try:
         ud = FetchData(url, d, localonly=True)
     except NonLocalMethod:

@@ -2,10 +2,13 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Iterable
 
 from bb.fetch2.errors import FetchError
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Iterable
 
 _PROXIES = [f"{scheme}_proxy" for scheme in ("all", "ftp", "ftps", "http", "https", "no")]
 

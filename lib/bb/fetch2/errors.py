@@ -90,7 +90,7 @@ class ParameterError(BBFetchException):
 class NetworkAccess(BBFetchException):
     def __init__(self, url: str, cmd: str) -> None:
         self.url, self.cmd = url, cmd
-        self._describe(f"{url} needs the network ({cmd}), which BB_NO_NETWORK or BB_FETCH_PREMIRRORONLY forbids",
+        self._describe(f"BB_NO_NETWORK or BB_FETCH_PREMIRRORONLY forbids the network, which {url} needs for {cmd}",
                        url, cmd)
 
 

@@ -2,10 +2,13 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Sequence
 
 from bb.fetch2.errors import NoMethodError, ParameterError, UnpackError
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Sequence
 
 
 def request(d: Any, fetch: Any = None) -> Any:

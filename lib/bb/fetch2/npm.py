@@ -6,11 +6,14 @@ import os
 import re
 import shlex
 import tempfile
-from typing import Any, Iterable
 
 from bb.fetch2.commands import runfetchcmd
 from bb.fetch2.schemes import Npm  # noqa: F401
 from bb.fetch2.urls import is_release_28
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Iterable
 
 
 def npm_package(package: str) -> str:

@@ -1,10 +1,12 @@
 """Walking an npm shrinkwrap file, for OE-Core's npm class and recipetool."""
 from __future__ import annotations
 
-from typing import Any, Callable, Iterator
-
 from bb.fetch2.errors import FetchError
 from bb.fetch2.schemes import NpmShrinkWrap  # noqa: F401
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable, Iterator
 
 
 def _flattened(parent: dict[str, Any], above: str = "") -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,9 +1,11 @@
 """What parsing needs for every recipe. Each function is one operation and keeps no state, so it can be replayed."""
 from __future__ import annotations
 
-from typing import Any
-
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 def get_hashvalue(d: Any, method_name: str = "sortable_revision") -> str:

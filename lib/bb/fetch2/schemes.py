@@ -2,12 +2,15 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
 from bb.fetch2.commands import check_network_access, runfetchcmd
 from bb.fetch2.errors import BBFetchException, FetchError
 from bb.fetch2.method import FetchMethod, request
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class BuiltIn(FetchMethod):

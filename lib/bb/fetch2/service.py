@@ -6,12 +6,15 @@ import logging
 import os
 import socket
 import sys
-from typing import Any, Iterable
 
 import bb
 from bb.fetch2 import errors
 from bb.fetch2.commands import with_exports
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Iterable
 
 
 def _umask() -> int:
@@ -26,7 +29,8 @@ def _failure_of(error: errors.BBFetchException) -> dict[str, Any]:
     if known is not type(error) and known is not errors.NetworkAccess:
         return {"type": "FetchError", "reason": str(error), "args": [str(error), None]}
     args = [*error.args, error.checksum] if isinstance(error, errors.ChecksumError) else error.args
-    return {"type": known.__name__, "reason": str(error), "args": [arg and str(arg) for arg in args]}
+    reason = str(error.args[0] if isinstance(error, errors.FetchError) else error)
+    return {"type": known.__name__, "reason": reason, "args": [arg and str(arg) for arg in args]}
 
 
 class Request:
@@ -89,9 +93,9 @@ class Request:
     def on_trace(self, step: str, url: str) -> None:
         getattr(self.fetch.unpack_tracer, step)(url)
 
-    def on_describe(self, urls: list[str], variables: dict[str, str | None] | None) -> list[dict[str, Any]]:
+    def on_describe(self, number: int, urls: list[str], variables: dict[str, Any] | None) -> list[dict[str, Any]]:
         """Mirrors, submodules and dependencies. With `variables`, the recipe's own checksums do not apply."""
-        d = self.d
+        d = self.known[number][1]
         if variables is not None:
             d = d.createCopy()
             d.delVarFlags("SRC_URI")
@@ -110,9 +114,10 @@ class Request:
         ud.unpack_tracer = getattr(self.fetch, "unpack_tracer", None)
         return {"source": self.enrol(ud, d)}
 
-    def on_method(self, number: int, step: str, offline: bool, argument: str | None) -> dict[str, Any]:
+    def on_method(self, number: int, step: str, offline: bool, is_mirror: bool, argument: str | None) -> dict[str, Any]:
         """One step of a layer's own FetchMethod."""
         ud, d = self.known[number]
+        ud.ignore_checksums = is_mirror
         if offline:
             d = d.createCopy()
             d.setVar("BB_NO_NETWORK", "1")

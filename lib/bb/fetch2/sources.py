@@ -2,13 +2,16 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Iterable, Sequence
 
 import bb
 from bb.fetch2.errors import NoMethodError, NonLocalMethod
 from bb.fetch2.method import FetchMethod, request, srcrev_internal_helper
 from bb.fetch2.schemes import BUILT_IN, Local
 from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Iterable, Sequence
 
 _BUILT_IN_ORDER = list(BUILT_IN.values())
 

@@ -2,10 +2,13 @@
 from __future__ import annotations
 
 import re
-from typing import Any, Sequence
 
 import bb
 from bb.fetch2.errors import MalformedUrl, MissingParameterError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Sequence
 
 
 def _unquoted(path: str) -> str:
@@ -101,7 +104,7 @@ class URI:
 
 
 def is_release_28() -> bool:
-    return getattr(bb, "__version__", "").startswith("2.8.")
+    return bb.__version__.startswith("2.8.")
 
 
 def decodeurl(url: str) -> tuple[str, str, str, str, str, dict[str, Any]]:

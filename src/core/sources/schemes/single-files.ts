@@ -25,7 +25,7 @@ export function web<B extends Basics>(basics: B, { vars }: Recipe): B & { basecm
 }
 
 export const sftp: Scheme<'sftp'> = (basics, { vars }) => named(basics, vars.text('FETCHCMD_sftp') || 'sftp');
-export const s3: Scheme<'s3'> = (basics, { vars }) => named(basics, vars.text('FETCHCMD_s3') || 'aws s3');
+export const s3: Scheme<'s3'> = (basics, { vars }) => named(basics, vars.text('FETCHCMD_s3') ?? '');
 export const gs: Scheme<'gs'> = (basics, { vars }) => named(basics, vars.text('FETCHCMD_gs') ?? '');
 
 export const ssh: Scheme<'ssh'> = (basics, { vars }) => {

@@ -1,0 +1,104 @@
+/** Makes files as the task would. A thread has neither a umask nor a working folder of its own. */
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+
+export function isInside(path: string, folder: string): boolean {
+  return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+}
+
+export class Disk {
+  constructor(
+    readonly umask: number,
+    private readonly cwd: string,
+  ) {}
+
+  absolute(...parts: string[]): string {
+    return resolve(this.cwd, ...parts);
+  }
+
+  /** Follows links. Undefined for anything that cannot be reached. */
+  stat(path: string): fs.Stats | undefined {
+    try {
+      return fs.statSync(this.absolute(path), { throwIfNoEntry: false });
+    } catch {
+      return undefined;
+    }
+  }
+
+  exists(path: string): boolean {
+    return this.stat(path) !== undefined;
+  }
+
+  /** Gives a new file or folder the mode that the task's umask leaves, keeping an inherited setgid bit. */
+  permit(path: string, mode = 0o666): void {
+    const present = fs.statSync(path).mode & 0o7777;
+    const wanted = (mode & ~this.umask) | (present & 0o2000);
+    if (present !== wanted) fs.chmodSync(path, wanted);
+  }
+
+  makeFolder(path: string): string {
+    const folder = this.absolute(path);
+    if (this.stat(folder)?.isDirectory()) return folder;
+    this.makeFolder(dirname(folder));
+    if (fs.mkdirSync(folder, { recursive: true })) this.permit(folder, 0o777);
+    return folder;
+  }
+
+  /** Replaces the file in one step, and never writes through a link. */
+  write(path: string, content: string | Uint8Array, mode = 0o666): void {
+    const draft = this.beside(path);
+    try {
+      fs.writeFileSync(draft, content, { mode });
+      this.permit(draft, mode);
+      fs.renameSync(draft, this.absolute(path));
+    } catch (error) {
+      fs.rmSync(draft, { force: true });
+      throw error;
+    }
+  }
+
+  async remove(...paths: string[]): Promise<void> {
+    // An empty path would mean the working folder.
+    for (const path of paths.filter(Boolean)) await rm(this.absolute(path), { recursive: true, force: true });
+  }
+
+  /** Leaves what is already there, unless that is a link to nothing. */
+  link(target: string, path: string): void {
+    if (this.exists(path)) return;
+    const draft = this.beside(path);
+    fs.symlinkSync(this.absolute(target), draft);
+    fs.renameSync(draft, this.absolute(path));
+  }
+
+  private beside(path: string): string {
+    const file = this.absolute(path);
+    return join(this.makeFolder(dirname(file)), `${basename(file).slice(0, 64)}.${randomBytes(6).toString('hex')}.tmp`);
+  }
+
+  /** Lends `work` an empty folder inside `parent`. */
+  async scratch<T>(parent: string, work: (folder: string) => Promise<T>): Promise<T> {
+    const folder = this.makeFolder(this.beside(join(parent, '.scratch')));
+    try {
+      return await work(folder);
+    } finally {
+      await this.remove(folder);
+    }
+  }
+
+  /** Has `make` create a file or folder at another name, so that `path` is whole or absent. Needs the path's lock. */
+  async produce<T>(path: string, make: (draft: string) => Promise<T>): Promise<T> {
+    const [target, draft] = [this.absolute(path), `${this.absolute(path)}.tmp`];
+    this.makeFolder(dirname(target));
+    await this.remove(draft);
+    try {
+      const result = await make(draft);
+      if (this.stat(draft)?.isDirectory()) await this.remove(target);
+      fs.renameSync(draft, target);
+      return result;
+    } finally {
+      await this.remove(draft);
+    }
+  }
+}
