@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import type { Remote } from 'comlink';
 import { failed, fetchError, SourceError, withoutCredentials, type Failure } from '../../core/sources/failure.js';
 import { hostOf, requireNetwork, type Environment, type Policy } from '../../core/sources/policy.js';
+import { unquote } from '../../core/sources/url.js';
 import { Disk } from './disk.js';
 import type { Driver } from './drivers/driver.js';
 import { Meter } from './meter.js';
@@ -74,7 +75,7 @@ export class Job {
   }
 
   masked(text: string): string {
-    const secrets = [...this.shared.secrets].filter(Boolean);
+    const secrets = [...this.shared.secrets].flatMap((secret) => (secret ? [secret, unquote(secret)] : []));
     return secrets.reduce((rest, secret) => rest.replaceAll(secret, '***'), withoutCredentials(text));
   }
 

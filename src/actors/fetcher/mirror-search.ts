@@ -31,7 +31,9 @@ export async function* placesFor(job: Job, original: Known, text: string, tried:
   const tarballs = original.mirrortarballs.length > 0 ? original.mirrortarballs : [undefined];
 
   async function* from(source: Known, mirrors: Mirror[]): AsyncGenerator<{ url: string; place: Known }> {
-    const storedName = source.localpath && canBeChecked(job, source) ? basename(source.localpath) : undefined;
+    // BitBake 2.18 leaves the name out for Subversion, and so never finds its tarball on a mirror.
+    const isFile = source.kind === 'svn' || canBeChecked(job, source);
+    const storedName = source.localpath && isFile ? basename(source.localpath) : undefined;
     for (const mirror of mirrors) {
       for (const tarball of tarballs) {
         const url = mirrorUrl(mirror, { url: source.url, original, storedName, tarball });
@@ -79,6 +81,7 @@ async function useCopy(job: Job, source: Known, place: Known, known?: Digests): 
     throw error;
   });
   await job.driverOf(source).adopt(job, source, copy);
+  await job.driverOf(source).publish(job, source);
   return digests;
 }
 

@@ -85,7 +85,7 @@ export function addPlaces(basics: Basics, localpath: string | null, vars: Variab
   for (const algorithm of algorithms) {
     const plain = `${algorithm}sum`;
     const named = parm.name === undefined ? plain : `${parm.name}.${plain}`;
-    const name = named in parm || !(plain in parm) ? named : plain;
+    const name = named in parm || !(plain in parm) || isRelease28(vars) ? named : plain;
     basics[`${algorithm}_name`] = name;
     const expected = parm[name] ?? (flagged.has(basics.type) ? vars.flagText('SRC_URI', name) : undefined);
     basics[`${algorithm}_expected`] = expected ?? null;

@@ -10,6 +10,7 @@ import type { Driver } from '../driver.js';
 import { unpackTarball } from '../tarballs.js';
 import { checkOut, lfsFrom } from './checkout.js';
 import { git } from './clone.js';
+import { fetchLfs } from './large-files.js';
 import { Repository, type GitSource } from './repository.js';
 import { hasShallowTarball } from './shallow.js';
 
@@ -77,12 +78,13 @@ export const gitsm: Driver<GitKind> = {
       // Each goes where git keeps a submodule's repository, so that the update below finds all it needs.
       const store = Repository.at(job, submodule, join(checkout.gitDir, 'modules', name), true);
       await unpack(job, submodule, { ...placing, root: dirname(store.folder), update: false });
+      await fetchLfs(store, job.disk.absolute(submodule.clonedir));
       await store.run(['config', 'core.bare', 'false']);
       await checkout.run(['config', `submodule.${name}.url`, job.disk.absolute(submodule.clonedir)]);
       if (source.shallow) await checkout.run(['config', `submodule.${name}.shallow`, 'true']);
     }
     if (submodules.length === 0 || source.bareclone) return;
-    // Large files are found through each repository's link to its clone.
+    // Each has its large files by now, and must not ask a server for any.
     await checkout.runUnbound([...lfsFrom(checkout), 'submodule', 'update', '--recursive', '--no-fetch']);
   },
   async remove(job, source) {
