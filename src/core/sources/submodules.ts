@@ -34,5 +34,6 @@ export function submoduleUrl({ name, url }: Submodule, parent: Source<GitKind>):
   }
   const [protocol, place] = protocolAndPlace(url, parent);
   const lfs = (parent.parm.lfs ?? '1') === '1' ? 1 : 0;
-  return `gitsm://${place};protocol=${protocol};name=${name};subpath=${name};nobranch=1;lfs=${lfs};bareclone=1`;
+  // With nobranch twice, as layers see it in BitBake.
+  return `gitsm://${place};protocol=${protocol};name=${name};subpath=${name};nobranch=1;lfs=${lfs};bareclone=1;nobranch=1`;
 }

@@ -7,7 +7,11 @@ import { ask, at, fetchAndUnpack, has, list, put, read, serve, sh, sha256 } from
 /** A stand-in that notes its arguments, lists two objects, and copies "text" to its last argument. */
 function standIn(name: string): string {
   const script = `printf '%s\\n' "$*" >>${at('calls')}; for last; do :; done
-case $1 in ls) echo "2020-01-01 00:00:00 4 a.txt.sig"; echo "2020-01-01 00:00:00 4 b.txt" ;; -o) ;; *) printf text >"$last" ;; esac`;
+case $1 in
+  ls) echo "2020-01-01 00:00:00 4 a.txt.sig"; echo "2020-01-01 00:00:00 4 b.txt" ;;
+  -o) ;;
+  *) printf text >"$last" ;;
+esac`;
   return put(`tools/${name}`, `#!/bin/sh\n${script}\n`, 0o755);
 }
 
@@ -21,7 +25,8 @@ describe('copying programs get their documented commands', () => {
     await expect(ask('download', `${url};sha256sum=${sha256('other')}`, settings)).rejects.toThrow('ChecksumError');
     expect(list('downloads').filter((name) => !name.endsWith('.lock'))).toEqual([]);
     await ask('download', `${url};sha256sum=${sha256('text')}`, settings);
-    expect([read('calls').split('\n')[1], read('downloads/a.txt')]).toEqual([`${call} ${at('downloads/a.txt.tmp')}`, 'text']);
+    expect(read('calls').split('\n')[1]).toBe(`${call} ${at('downloads/a.txt.tmp')}`);
+    expect(read('downloads/a.txt')).toBe('text');
   });
 
   it('does not take a longer name in a listing for the object', async () => {

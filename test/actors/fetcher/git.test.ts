@@ -7,14 +7,16 @@ import { ask, at, fetchAndUnpack, has, list, put, read, serve, sh, top } from '.
 
 function commit(repository: string, file: string, text: string): string {
   put(`${repository}/${file}`, text);
-  return sh(`cd ${repository}; [ -d .git ] || git init -q -b main; git add .; git commit -qm "${text}"; git rev-parse HEAD`);
+  return sh(`cd ${repository}; [ -d .git ] || git init -q -b main
+    git add .; git commit -qm "${text}"; git rev-parse HEAD`);
 }
 
 function addSubmodule(repository: string, name: string, url: string, pinned: string): string {
   put('url', url);
   return sh(`url=$(cat url); cd ${repository}
     git config -f .gitmodules submodule.${name}.path ${name}; git config -f .gitmodules submodule.${name}.url "$url"
-    git update-index --add --cacheinfo 160000,${pinned},${name}; git add .gitmodules; git commit -qm sub; git rev-parse HEAD`);
+    git update-index --add --cacheinfo 160000,${pinned},${name}
+    git add .gitmodules; git commit -qm sub; git rev-parse HEAD`);
 }
 
 const local = (repository: string, more = '') => `git://${at(repository)};protocol=file;branch=main${more}`;
@@ -24,9 +26,10 @@ const forget = (...paths: string[]) => paths.forEach((path) => fs.rmSync(at(path
 /** Git's own HTTP server, for the repositories in the test's folder. */
 const gitServer: RequestListener = async (request, response) => {
   const [PATH_INFO, QUERY_STRING = ''] = (request.url ?? '').split('?');
-  const cgi = { PATH_INFO, QUERY_STRING, REQUEST_METHOD: request.method, CONTENT_TYPE: request.headers['content-type'] };
+  const { 'content-type': CONTENT_TYPE, 'git-protocol': protocol = '' } = request.headers;
+  const cgi = { PATH_INFO, QUERY_STRING, CONTENT_TYPE, REQUEST_METHOD: request.method, GIT_PROTOCOL: `${protocol}` };
   const env = { ...cgi, PATH: process.env.PATH, GIT_PROJECT_ROOT: top, GIT_HTTP_EXPORT_ALL: '1' };
-  const backend = spawn('git', ['http-backend'], { env: { ...env, GIT_PROTOCOL: `${request.headers['git-protocol'] ?? ''}` } });
+  const backend = spawn('git', ['http-backend'], { env });
   request.pipe(backend.stdin.on('error', () => {}));
   const output = Buffer.concat(await backend.stdout.toArray());
   const head = output.subarray(0, output.indexOf('\r\n\r\n')).toString();
@@ -75,7 +78,8 @@ describe('over HTTP', () => {
     commit('app', 'file', 'app');
     const pinned = addSubmodule('app', 'lib', `http://localhost:${port}/repo`, commit('repo', 'file', 'lib'));
     const url = local('app').replace('git:', 'gitsm:');
-    await expect(ask('download', url, { SRCREV: pinned, BB_ALLOWED_NETWORKS: '127.0.0.1' })).rejects.toThrow('localhost');
+    const restricted = { SRCREV: pinned, BB_ALLOWED_NETWORKS: '127.0.0.1' };
+    await expect(ask('download', url, restricted)).rejects.toThrow('localhost is not in');
     await expect(ask('download', url, { SRCREV: pinned, BB_NO_NETWORK: '1' })).rejects.toThrow('NetworkAccess');
     await expect(ask('download', url, { SRCREV: pinned }, { network: false })).rejects.toThrow('[network]');
     expect(connections()).toBe(0);
@@ -115,7 +119,7 @@ describe('the clone in DL_DIR', () => {
     expect(sh('find downloads -type f ! -name "*.lock"')).toBe('');
   });
 
-  it.each([';branch=--upload-pack=touch${IFS}marker', ';tag=--output=marker'])('refuses %s as an option', async (more) => {
+  it.each([';branch=--upload-pack=false', ';tag=--output=marker'])('refuses %s as an option', async (more) => {
     const SRCREV = commit('repo', 'file', 'first');
     await expect(ask('download', local('repo', more), { SRCREV })).rejects.toThrow('would be taken for an option');
   });
@@ -175,13 +179,15 @@ describe('checkouts', () => {
 
   it('refuse a submodule whose URL the datastore would evaluate', async () => {
     const SRCREV = addSubmodule('app', 'lib', '/a/${@open("marker", "w")}', commit('app', 'file', 'app'));
-    await expect(ask('download', local('app').replace('git:', 'gitsm:'), { SRCREV })).rejects.toThrow('variable reference');
+    const url = local('app').replace('git:', 'gitsm:');
+    await expect(ask('download', url, { SRCREV })).rejects.toThrow('variable reference');
   });
 
   it('of a Go module become a zip and a go.mod in the module cache', async () => {
     commit('repo', 'go.mod', 'module example.invalid/Lib');
     const srcrev = commit('repo', 'a b.go', 'package lib');
-    await fetchAndUnpack(`gomodgit://example.invalid/Lib;version=v1.0.0;protocol=file;repo=${at('repo')};srcrev=${srcrev}`);
+    const from = `protocol=file;repo=${at('repo')};srcrev=${srcrev}`;
+    await fetchAndUnpack(`gomodgit://example.invalid/Lib;version=v1.0.0;${from}`);
     const stem = 'out/pkg/mod/cache/download/example.invalid/!lib/@v/v1.0.0';
     expect(read(`${stem}.mod`)).toBe('module example.invalid/Lib');
     const files = unzipSync(fs.readFileSync(at(`${stem}.zip`)));
@@ -196,7 +202,7 @@ describe.skipIf(!has('git-lfs'))('Git LFS (needs git-lfs)', () => {
     return commit('repo', 'large.bin', 'large');
   }
 
-  it.each([{}, { BB_GIT_NOSHARED: '1' }, { BB_GIT_SHALLOW: '1' }])('needs no server to unpack, with %o', async (more) => {
+  it.each([{}, { BB_GIT_NOSHARED: '1' }, { BB_GIT_SHALLOW: '1' }])('unpacks offline with %o', async (more) => {
     const settings = { SRCREV: repositoryWithLargeFile(), ...more };
     await ask('download', local('repo'), settings);
     forget('repo');
@@ -223,7 +229,8 @@ describe.skipIf(!has('git-lfs'))('Git LFS (needs git-lfs)', () => {
 describe.skipIf(!has('git-annex'))('git-annex (needs git-annex)', () => {
   it('has its contents fetched with the commits', async () => {
     put('repo/large', 'large');
-    const SRCREV = sh('cd repo; (git init -b main; git annex init; git annex add large; git commit -m a) >&2; git rev-parse HEAD');
+    sh('cd repo; git init -b main; git annex init; git annex add large; git commit -m a');
+    const SRCREV = sh('git -C repo rev-parse HEAD');
     const url = local('repo').replace('git:', 'gitannex:');
     await ask('download', url, { SRCREV });
     sh('chmod -R u+w repo; rm -r repo');

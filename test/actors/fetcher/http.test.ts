@@ -29,7 +29,8 @@ describe('a connection that drops', () => {
     const { url, requests } = await serve(flaky([1000, 1000, 1000, 1000]));
     await ask('download', `${url}/file${summed}`);
     expect(read('downloads/file')).toBe(body);
-    expect(requests.map(({ headers }) => headers.range)).toEqual([undefined, ...[1, 2, 3, 4].map((n) => `bytes=${n}000-`)]);
+    const ranges = requests.map(({ headers }) => headers.range);
+    expect(ranges).toEqual([undefined, ...[1, 2, 3, 4].map((n) => `bytes=${n}000-`)]);
     expect(requests[1]?.headers['if-range']).toBe('"one"');
   });
 
@@ -116,7 +117,7 @@ describe('responses', () => {
   });
 
   it('checks with GET where HEAD is refused', async () => {
-    const { url, requests } = await serve(({ method }, response) => response.writeHead(method === 'GET' ? 200 : 405).end());
+    const { url, requests } = await serve(({ method }, reply) => reply.writeHead(method === 'GET' ? 200 : 405).end());
     await ask('check', `${url}/file`);
     expect(requests.map(({ method }) => method)).toEqual(['HEAD', 'GET']);
   });
@@ -167,7 +168,8 @@ describe('logins', () => {
     const { port, requests } = await serve((_, response) => response.writeHead(404).end());
     const urls = [`http://ann:hidden@127.0.0.1:${port}/a`, `http://127.0.0.1:${port}/b;user=ann;pswd=hidden`];
     for (const url of urls) {
-      const error = await ask('download', url, { MIRRORS: `http://127.*/.* http://localhost:${port}/m/` }).catch(String);
+      const MIRRORS = `http://127.*/.* http://localhost:${port}/m/`;
+      const error = await ask('download', url, { MIRRORS }).catch(String);
       expect(error).toMatch(/404/);
       expect(error).not.toMatch(/hidden/);
       expect(requests.slice(-2).map(({ headers }) => headers.authorization)).toEqual([basic('ann:hidden'), undefined]);
@@ -243,7 +245,7 @@ describe('the search', () => {
     expect([read('downloads/a'), connections()]).toEqual(['from the shelf', 0]);
   });
 
-  it("passes over a wrong file on a file:// mirror and leaves it where it is", async () => {
+  it('passes over a wrong file on a file:// mirror and leaves it where it is', async () => {
     const { url } = await serve((_, response) => response.end(body));
     put('shelf/a', 'wrong');
     await ask('download', `${url}/a${summed}`, { PREMIRRORS: `http://.*/.* file://${at('shelf')}/` });

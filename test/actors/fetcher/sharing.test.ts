@@ -21,7 +21,8 @@ describe('a DL_DIR that is shared', () => {
   it('gets one download when two builds fetch one file at once', async () => {
     const { url, paths } = await serve((_, response) => void setTimeout(() => response.end('text'), 500));
     const builds = await Promise.all([startService(), startService()]);
-    await Promise.all(builds.map(({ socket }) => ask('download', `${url}/a;sha256sum=${sha256('text')}`, {}, { socket })));
+    const file = `${url}/a;sha256sum=${sha256('text')}`;
+    await Promise.all(builds.map(({ socket }) => ask('download', file, {}, { socket })));
     await Promise.all(builds.map(({ stop }) => stop()));
     expect([paths(), list('downloads'), read('downloads/a')]).toEqual([['/a'], ['a', 'a.done'], 'text']);
   });
@@ -59,11 +60,12 @@ open("a", "w").write("theirs"); os.unlink("a.lock")`;
 });
 
 describe('a build that ends early', () => {
-  const hanging = () => ({ FETCHCMD_s3: put('store', '#!/bin/sh\necho part >"$3"; echo $$ >pid; exec sleep 60\n', 0o755) });
+  const script = '#!/bin/sh\necho part >"$3"; echo $$ >pid; exec sleep 60\n';
+  const hanging = () => ({ FETCHCMD_s3: put('store', script, 0o755) });
   const pid = () => vi.waitFor(() => Number(/^\d+\n/.exec(read('pid'))![0]), slowly);
 
   it('has its transfer dropped and its lock released when it hangs up', async () => {
-    const { url, requests } = await serve((_, response) => response.writeHead(200, { 'Content-Length': 9 }).write('part'));
+    const { url, requests } = await serve((_, reply) => reply.writeHead(200, { 'Content-Length': 9 }).write('part'));
     const cancel = new AbortController();
     const asking = ask('download', `${url}/a`, {}, { signal: cancel.signal }).catch(String);
     await vi.waitFor(() => expect(read('downloads/a.tmp')).toBe('part'), slowly);
@@ -104,7 +106,7 @@ describe('noted revisions', () => {
 
   it('hold for the run, and for later runs only when kept', () => {
     const first = new NotedRevisions();
-    expect([first.remember('k', 'one', store(false)), first.remember('k', 'two', store(false))]).toEqual(['one', 'one']);
+    expect(['one', 'two'].map((revision) => first.remember('k', revision, store(false)))).toEqual(['one', 'one']);
     expect([new NotedRevisions().recall('k', store(false)), new NotedRevisions().recall('k', store(true))]).toEqual([
       undefined,
       'one',
@@ -123,7 +125,7 @@ describe('noted revisions', () => {
   it('give two builds that keep them the same answer', () => {
     const builds = [new NotedRevisions(), new NotedRevisions()];
     expect(builds.map((build) => build.recall('k', store(true)))).toEqual([undefined, undefined]);
-    expect(builds.map((build, index) => build.remember('k', `seen ${index}`, store(true)))).toEqual(['seen 0', 'seen 0']);
+    expect(builds.map((build, index) => build.remember('k', `r${index}`, store(true)))).toEqual(['r0', 'r0']);
   });
 
   it.each([

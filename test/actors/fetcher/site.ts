@@ -51,7 +51,9 @@ export function put(path: string, content: string | Uint8Array, mode = 0o644): s
 
 export function sh(script: string): string {
   const who = { NAME: 'tester', EMAIL: 'tester@example.invalid' };
-  const roles = Object.entries(who).flatMap(([key, value]) => ['AUTHOR', 'COMMITTER'].map((r) => [`GIT_${r}_${key}`, value]));
+  const roles = ['AUTHOR', 'COMMITTER'].flatMap((role) =>
+    Object.entries(who).map(([key, value]) => [`GIT_${role}_${key}`, value]),
+  );
   const env = { PATH: process.env.PATH, HOME: top, ...Object.fromEntries(roles) };
   return execFileSync('bash', ['-ec', script], { cwd: top, env, stdio: 'pipe' }).toString().trim();
 }
@@ -68,7 +70,8 @@ afterAll(async () => (await shared)?.stop());
 export async function serve(handler: http.RequestListener, server: http.Server = http.createServer()) {
   const requests: http.IncomingMessage[] = [];
   let connections = 0;
-  server.on('connection', () => connections++).on('request', (request) => requests.push(request)).on('request', handler);
+  server.on('connection', () => connections++);
+  server.on('request', (request) => requests.push(request)).on('request', handler);
   servers.push(server.listen(0, '127.0.0.1'));
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;

@@ -23,7 +23,8 @@ function cpio(members: [name: string, mode: number, content: string][]): string 
   const padded = (text: string) => text.padEnd(Math.ceil(text.length / 4) * 4, '\0');
   const entries = [...members, ['TRAILER!!!', 0, ''] as const].map(([name, mode, content], inode) => {
     const fields = [inode, mode, 0, 0, 1, 0, content.length, 0, 0, 0, 0, name.length + 1, 0];
-    return padded(`070701${fields.map((field) => field.toString(16).padStart(8, '0')).join('')}${name}\0`) + padded(content);
+    const header = fields.map((field) => field.toString(16).padStart(8, '0')).join('');
+    return padded(`070701${header}${name}\0`) + padded(content);
   });
   return entries.join('').padEnd(1024, '\0');
 }

@@ -59,7 +59,8 @@ group('a URL', () => {
 
 group("a recipe's revisions", () => {
   const nothingElse = { always: false, revisionsOf: () => undefined };
-  const revisions = (values: Values) => recipeRevisions(recipeWith(Object.assign(values, { ...usual, ...values })), nothingElse);
+  const revisions = (values: Values) =>
+    recipeRevisions(recipeWith(Object.assign(values, { ...usual, ...values })), nothingElse);
   const git = (name: string) => `git://h.invalid/${name};branch=m;name=${name}`;
 
   it.each([
@@ -83,7 +84,7 @@ group("a recipe's revisions", () => {
     expect(values).not.toHaveProperty('__BBINSRCREV');
   });
 
-  it.each([['clear', '1'], ['cache', undefined]])('that float under the policy %s set BB_DONT_CACHE to %s', (policy, mark) => {
+  it.each([['clear', '1'], ['cache', undefined]])('that float under %s set BB_DONT_CACHE to %s', (policy, mark) => {
     const values: Values = { SRC_URI: git('a'), SRCREV: 'v1', BB_SRCREV_POLICY: policy };
     expect([revisions(values).revisions, values.BB_DONT_CACHE]).toEqual([['f'.repeat(40)], mark]);
   });
@@ -91,7 +92,9 @@ group("a recipe's revisions", () => {
 
 it("lists the absent paths before each local file, for the task's checksums", () => {
   const values = { SRC_URI: 'file://a http://h.invalid/b file:///abs', FILESPATH: '/one:/two/:/three' };
-  const files = { kind: (path: string) => (/two|abs/.test(path) ? 'file' : 'missing'), read: () => new Uint8Array() } as const;
+  const kind = (path: string) => (/two|abs/.test(path) ? 'file' : 'missing');
+  const files = { kind, read: () => new Uint8Array() };
   const searches = localSearches(recipeWith(values, { files }), () => undefined);
-  expect(searches.flatMap(([, search]) => checksumEntries(search))).toEqual(['/one/a:False', '/two/a:True', '/abs:True']);
+  const entries = searches.flatMap(([, search]) => checksumEntries(search));
+  expect(entries).toEqual(['/one/a:False', '/two/a:True', '/abs:True']);
 });

@@ -19,7 +19,7 @@ it.each([
   ['https://h/p/a.tgz', 'https://h/(?P<top>\\w)/.* https://m/\\g<top>\\1', 'https://m/pp/a.tgz'],
   ['https://h/p/download', 'https://h/p https://m/q', 'https://m/q/a.tgz'],
   ['https://h/p/a.tgz;k=1', 'https://.*/.*;k=2 https://m/', undefined],
-  ['file://x:y/a.tgz', 'file://.* http://m/PATH;downloadfilename=PATH', 'http://m/x%3Ay/a.tgz;downloadfilename=x:y/a.tgz'],
+  ['file://x:y/a.tgz', 'file://.* http://m/PATH;name=PATH', 'http://m/x%3Ay/a.tgz;name=x:y/a.tgz'],
 ])('rewrites %s by "%s" to %s', (url, entry, result) => {
   expect(rewritten(url, entry, { storedName: 'a.tgz' })).toBe(result);
 });
