@@ -12,4 +12,5 @@ export const Level = {
   fatal: 50,
 } as const;
 
-export type Log = (level: number, text: string) => void;
+/** `domain` is the name of the Python logger, when the message comes from one. */
+export type Log = (level: number, text: string, domain?: string) => void;

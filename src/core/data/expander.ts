@@ -1,0 +1,329 @@
+/**
+ * Reads a datastore: applies overrides and edits, expands references, and keeps each result until something that it
+ * read is written. BitBake forgets everything on each write; the two agree because a result that depends on anything
+ * untracked is forgotten on each write here too.
+ */
+import { ExpansionError, MetadataError } from '../errors.js';
+import { replaceWords, words } from '../text/words.js';
+import { type Name, nameOf } from './name.js';
+import { Overrides } from './overrides.js';
+import type { Store } from './store.js';
+import { type Holes, type Template, templateOf } from './template.js';
+import type { Value } from './value.js';
+import type { Variable } from './variable.js';
+
+export const DEEPEST_EXPANSION = 250;
+export const LONGEST_EXPANSION = 64 * 1024 * 1024;
+const MOST_PASSES = 1000;
+const MOST_OVERRIDE_ROUNDS = 5;
+const OVERRIDES = nameOf('OVERRIDES');
+const NOTHING: readonly never[] = [];
+
+export interface Expansion {
+  /** The text before expansion, with overrides, :append and :prepend applied. */
+  readonly raw: Value;
+  value: Value;
+  /** The references that were met, with repeats. */
+  references: readonly Name[];
+  /** The inline Python that ran. */
+  expressions: readonly string[];
+  /** The :remove operands that removed something. */
+  removals: readonly string[];
+}
+
+class Cell {
+  result: Expansion | undefined = undefined;
+  readers: Cell[] | undefined = undefined;
+
+  readBy(reader: Cell | undefined): void {
+    if (!reader) return;
+    const { readers } = this;
+    if (!readers) this.readers = [reader];
+    else if (readers[readers.length - 1] !== reader) readers.push(reader);
+  }
+
+  forget(): void {
+    const { readers } = this;
+    this.result = this.readers = undefined;
+    if (readers) for (let at = 0; at < readers.length; at++) readers[at]!.forget();
+  }
+}
+
+function plain(raw: Value): Expansion {
+  return { raw, value: raw, references: NOTHING, expressions: NOTHING, removals: NOTHING };
+}
+
+const UNSET = plain(null);
+
+export class Expander {
+  private readonly cells = new Map<Name, Cell>();
+  private readonly overridesCell = new Cell();
+  private readonly untrackedCell = new Cell();
+  /** The expansion in progress, which depends on whatever is read now. */
+  private current: Cell | undefined = undefined;
+  private active: Overrides | undefined = undefined;
+  /** The :remove operands that the last `resolve` inherited from a conditional variable. */
+  private inheritedRemovals: readonly string[] = NOTHING;
+
+  constructor(private readonly store: Store) {}
+
+  forget(name: Name): void {
+    this.cells.get(name)?.forget();
+  }
+
+  forgetUntracked(): void {
+    this.untrackedCell.forget();
+  }
+
+  forgetAll(): void {
+    for (const cell of this.cells.values()) cell.forget();
+  }
+
+  forgetOverrides(): void {
+    this.active = undefined;
+    this.overridesCell.forget();
+  }
+
+  markUntracked(): void {
+    this.untrackedCell.readBy(this.current);
+  }
+
+  /** Notes that the expansion in progress, if any, depends on this variable's flags or raw value. */
+  touch(name: Name): void {
+    if (this.current) this.cell(name).readBy(this.current);
+  }
+
+  overrides(): Overrides {
+    const active = this.active ?? this.settleOverrides();
+    this.overridesCell.readBy(this.current);
+    return active;
+  }
+
+  /** Takes over the overrides in force, which may lag behind the OVERRIDES variable. */
+  continueFrom(other: Expander): void {
+    this.active = other.active;
+  }
+
+  expansion(name: Name): Expansion {
+    const cell = this.cell(name);
+    const result = cell.result ?? this.fill(cell, name, undefined, '');
+    cell.readBy(this.current);
+    return result;
+  }
+
+  flagExpansion(name: Name, flag: string): Expansion {
+    const label = name.withFlag(flag);
+    const cell = this.cell(label);
+    const result = cell.result ?? this.fill(cell, label, name, flag);
+    cell.readBy(this.current);
+    return result;
+  }
+
+  /** The value before expansion. :remove does not apply to it. */
+  resolve(name: Name, withWeak = true): Value {
+    const { store } = this;
+    const variable = store.lookup(name);
+    const candidates = store.conditionalsOf(name);
+    const winner = candidates && this.overrides().choose(candidates);
+    let value: Value = null;
+    let removals: readonly string[] = NOTHING;
+    if (winner) {
+      this.touch(winner);
+      value = this.resolve(winner);
+      if (this.inheritedRemovals.length || store.lookup(winner)?.edits.some(({ kind }) => kind === 'remove')) {
+        removals = this.expansion(winner).removals;
+      }
+    }
+    if (variable) {
+      value ??= variable.assigned(withWeak);
+      if (variable.edits.length) value = this.join(name, variable, value);
+    }
+    this.inheritedRemovals = removals;
+    return value;
+  }
+
+  /** Expands a variable without looking at the remembered results for it. */
+  compute(name: Name, withWeak = true): Expansion {
+    const raw = this.resolve(name, withWeak);
+    if (typeof raw !== 'string') return raw === null ? UNSET : plain(raw);
+    const inherited = this.inheritedRemovals;
+    const result = this.expand(raw, name.text);
+    const edits = this.store.lookup(name)?.edits ?? NOTHING;
+    if (result.value && (inherited.length || edits.length)) this.remove(result, inherited, edits);
+    const filter = result.value ? this.store.filterOf(name) : undefined;
+    if (filter) result.value = this.store.host.python.filter(filter, result.value as string);
+    return result;
+  }
+
+  expand(text: string, label: string | undefined): Expansion {
+    const result = plain(text);
+    if (!text.includes('${')) return result;
+    const { host } = this.store;
+    let template = templateOf(text);
+    host.depth++;
+    try {
+      if (host.depth > DEEPEST_EXPANSION) {
+        throw new MetadataError(`references nest more than ${DEEPEST_EXPANSION} deep, most likely in a cycle`);
+      }
+      for (let pass = 0; template.isOpen; pass++) {
+        if (pass > MOST_PASSES) throw new MetadataError(`the text still changes after ${MOST_PASSES} rounds`);
+        const before = template;
+        if (template.references) template = this.substitute(template.references, label, result);
+        if (template.isOpen && template.expressions) template = this.evaluate(template, result);
+        if (template === before || template.text === before.text) break;
+      }
+    } catch (error) {
+      throw this.blame(error, label, template.text);
+    } finally {
+      host.depth--;
+    }
+    result.value = template.text;
+    return result;
+  }
+
+  private cell(name: Name): Cell {
+    let cell = this.cells.get(name);
+    if (!cell) this.cells.set(name, (cell = new Cell()));
+    return cell;
+  }
+
+  private fill(cell: Cell, label: Name, flagOwner: Name | undefined, flag: string): Expansion {
+    const { store } = this;
+    const outer = this.current;
+    const { writes } = store;
+    this.current = cell;
+    try {
+      let result;
+      if (flagOwner) {
+        const raw = store.rawFlag(flagOwner, flag);
+        result = typeof raw === 'string' ? this.expand(raw, label.text) : plain(raw);
+      } else result = this.compute(label);
+      // A write in mid-expansion may have cut this cell off from inputs that it read before.
+      if (store.writes !== writes) this.untrackedCell.readBy(cell);
+      return (cell.result = result);
+    } catch (error) {
+      // Python further out may catch this, and its result then depends on whatever led here.
+      this.untrackedCell.readBy(outer);
+      throw error;
+    } finally {
+      this.current = outer;
+    }
+  }
+
+  /** OVERRIDES may depend on overrides, so it is evaluated under its own last value until that holds. */
+  private settleOverrides(): Overrides {
+    const outer = this.current;
+    this.current = undefined;
+    const read = (under: Overrides): string => {
+      this.active = under;
+      this.overridesCell.forget();
+      const { value } = this.expansion(OVERRIDES);
+      return typeof value === 'string' ? value : '';
+    };
+    try {
+      const tried = [read(Overrides.none)];
+      while (tried.length <= MOST_OVERRIDE_ROUNDS) {
+        const text = tried.at(-1)!;
+        const candidate = new Overrides(text.split(':'));
+        tried.push(read(candidate));
+        if (tried.at(-1) === text) return (this.active = candidate);
+      }
+      const error = new MetadataError('OVERRIDES never settles, because it depends on values that it overrides');
+      error.notes.push(...tried.map((text, round) => `round ${round + 1}: ${text}`));
+      throw error;
+    } catch (error) {
+      this.forgetOverrides();
+      throw error;
+    } finally {
+      this.current = outer;
+    }
+  }
+
+  private join(name: Name, variable: Variable, base: Value): Value {
+    const { edits, joined } = variable;
+    const applies = (at: number): boolean => {
+      const { kind, when } = edits[at]!;
+      return kind !== 'remove' && overrides.allActive(when);
+    };
+    const overrides = this.overrides();
+    let active = 0;
+    for (let at = 0; at < edits.length; at++) if (applies(at)) active |= 1 << Math.min(at, 30);
+    if (active === 0) return base;
+    if (joined?.edits === edits && joined.active === active && joined.base === base && edits.length <= 30) {
+      return joined.text;
+    }
+    let text = base ?? '';
+    for (let at = 0; at < edits.length; at++) {
+      if (!applies(at)) continue;
+      const edit = edits[at]!;
+      if (typeof text !== 'string' || typeof edit.text !== 'string') {
+        throw new MetadataError(`cannot ${edit.kind} to ${name.text}: both the value and the addition must be text`);
+      }
+      text = edit.kind === 'append' ? text + edit.text : edit.text + text;
+    }
+    variable.joined = { base, active, edits, text: text as string };
+    return text;
+  }
+
+  private remove(result: Expansion, inherited: readonly string[], edits: Variable['edits']): void {
+    const operands = new Set(inherited);
+    for (const { kind, text, when } of edits) {
+      if (kind === 'remove' && typeof text === 'string' && this.overrides().allActive(when)) operands.add(text);
+    }
+    if (operands.size === 0) return;
+    const present = new Set(words(result.value as string));
+    const doomed = new Set<string>();
+    result.removals = [...operands].filter((operand) => {
+      const hits = words(this.expand(operand, undefined).value as string).filter((word) => present.has(word));
+      for (const word of hits) doomed.add(word);
+      return hits.length > 0;
+    });
+    if (doomed.size) result.value = replaceWords(result.value as string, (word) => (doomed.has(word) ? '' : word));
+  }
+
+  private substitute(references: Holes<Name>, label: string | undefined, result: Expansion): Template {
+    const names = references.holes;
+    const inputs = new Array<string>(names.length);
+    for (let at = 0; at < names.length; at++) {
+      const name = names[at]!;
+      if (name.text === label) throw new MetadataError(`${label} refers to itself`);
+      const { value } = this.expansion(name);
+      if (value !== null && typeof value !== 'string') {
+        throw new MetadataError(`${name.text} holds a Python object, which cannot stand in text`);
+      }
+      inputs[at] = value ?? name.reference;
+    }
+    result.references = result.references.length ? result.references.concat(names) : names;
+    return this.bounded(references, inputs);
+  }
+
+  private evaluate(template: Template, result: Expansion): Template {
+    const expressions = template.expressions!;
+    const inputs = [];
+    for (const code of expressions.holes) {
+      const text = this.store.host.python.evaluate(code, this.store);
+      if (text === undefined) break;
+      inputs.push(text);
+    }
+    const isWhole = inputs.length === expressions.holes.length;
+    const ran = isWhole ? expressions.holes : expressions.holes.slice(0, inputs.length);
+    result.expressions = result.expressions.length ? result.expressions.concat(ran) : ran;
+    return isWhole ? this.bounded(expressions, inputs) : template;
+  }
+
+  private bounded(holes: Holes<unknown>, inputs: readonly string[]): Template {
+    if (holes.measure(inputs) > LONGEST_EXPANSION) {
+      throw new MetadataError(`the value grows beyond ${LONGEST_EXPANSION / 1024 / 1024} million characters`);
+    }
+    return holes.fill(inputs);
+  }
+
+  private blame(error: unknown, label: string | undefined, text: string): unknown {
+    if (error instanceof ExpansionError) {
+      if (label !== undefined) error.chain.push(label);
+      return error;
+    }
+    if (!(error instanceof MetadataError)) return error;
+    return new ExpansionError(label, text, error);
+  }
+}

@@ -1,0 +1,79 @@
+/** What the datastores of one thread share: their Python, their log, and the record of what was read. */
+import type { Log } from '../log.js';
+import type { Name } from './name.js';
+import type { Store } from './store.js';
+import type { Value } from './value.js';
+
+/** What Python code names without running it. */
+export interface CodeFacts {
+  readonly references: readonly Name[];
+  /** Everything it calls; only the calls that name a variable or a library function count. */
+  readonly calls: readonly Name[];
+  /** For each variable, the words that bb.utils.contains and its like look for. */
+  readonly tests: ReadonlyMap<string, readonly string[]>;
+}
+
+/** A function's text with the place that tracebacks should name. */
+export interface Source {
+  readonly name: string;
+  readonly text: string;
+  readonly file: string;
+  /** The line on which `text` starts. */
+  readonly line: number;
+}
+
+export interface Handler extends Source {
+  /** Dotted event class names. Empty means all. */
+  readonly mask: readonly string[];
+}
+
+/** The layers' Python, as the core needs it. */
+export interface Python {
+  /**
+   * The text that `${@code}` stands for. Undefined when the braces cut a string literal short. Calls
+   * `store.markUntracked()` if the result depends on anything but `store`.
+   */
+  evaluate(code: string, store: Store): string | undefined;
+  analyse(code: string, source?: Pick<Source, 'file' | 'line'>): CodeFacts;
+  hasLibraryFunction(name: Name): boolean;
+  /** For a function of an addpylib module: its facts and the digest of its source. */
+  libraryFunction(name: Name): (CodeFacts & { readonly digest: string }) | undefined;
+  addLibrary(folder: string, namespace: string, globalModules: readonly string[]): void;
+  define(source: Source): void;
+  runFunctions(names: readonly string[], store: Store): void;
+  /** Makes `eventClass(*args)` and hands it to the handlers. */
+  fire(handlers: readonly Handler[], eventClass: string, args: readonly Value[], store: Store): void;
+  filter(expression: string, value: string): Value;
+  /** Like `str`. */
+  show(value: Value): string;
+  /** The items of a Python list, as plain values. */
+  items(value: Value): Value[];
+}
+
+let recordings = 0;
+
+/** The names that were looked up in the configuration, whether or not it has them. */
+export class Reads {
+  readonly names: Name[] = [];
+  listedKeys = false;
+  private readonly id = ++recordings;
+
+  note(name: Name): void {
+    if (name.seenBy === this.id) return;
+    name.seenBy = this.id;
+    this.names.push(name);
+  }
+}
+
+export class Host {
+  reads: Reads | undefined = undefined;
+  /** How many expansions are under way, across all datastores. */
+  depth = 0;
+  /** With reuse off, every write forgets every expansion, as in BitBake. */
+  reuse = true;
+
+  constructor(
+    public python: Python,
+    public log: Log,
+  ) {}
+}

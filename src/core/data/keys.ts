@@ -1,0 +1,72 @@
+/** The names in a datastore, and key expansion. */
+import { Level } from '../log.js';
+import { byCodePoint } from '../text/words.js';
+import type { Origin } from './history.js';
+import { type Name, nameOf } from './name.js';
+import type { Store } from './store.js';
+import { toBoolean } from './value.js';
+
+const KEY_EXPANSION: Origin = { file: 'key expansion', line: 0 };
+
+function layersOf(store: Store): Store[] {
+  const layers = [];
+  for (let layer: Store | undefined = store; layer; layer = layer.parent) layers.push(layer);
+  return layers;
+}
+
+/** A name counts when it has a value, a flag or an edit, or when a conditional value stands in for it. */
+export function hasKey(store: Store, name: Name): boolean {
+  if (store.lookup(name)?.isEmpty === false) return true;
+  return store.conditionalsOf(name)?.some(({ when }) => store.expander.overrides().allActive(when)) ?? false;
+}
+
+export function keysOf(store: Store): Name[] {
+  const { host } = store;
+  const { reads } = host;
+  store.markUntracked();
+  store.expander.overrides();
+  if (reads) reads.listedKeys = true;
+  // The listing is one input. Recording each name would make the recipe depend on every value as well.
+  host.reads = undefined;
+  const candidates = new Set(layersOf(store).flatMap((layer) => [...layer.variables.keys()]));
+  for (const [base] of store.conditionals.entries()) candidates.add(base);
+  const keys = [...candidates].filter((name) => hasKey(store, name));
+  host.reads = reads;
+  return keys;
+}
+
+function gather(store: Store, listOf: (layer: Store) => readonly Name[]): Name[] {
+  const found = new Set<Name>();
+  for (const layer of layersOf(store)) for (const name of listOf(layer)) found.add(name);
+  return [...found];
+}
+
+export function isExported(store: Store, name: Name): boolean {
+  const flag = (which: string): boolean => toBoolean(store.flag(name, which), `${name.text}[${which}]`);
+  return flag('export') && !flag('unexport');
+}
+
+/** The names that carry an export or unexport flag, whatever its value. */
+export function namesWithExportFlags(store: Store): Name[] {
+  return gather(store, (layer) => layer.exportedNames);
+}
+
+/** Renames each variable whose name holds a reference. The expanded name's own value is replaced. */
+export function expandKeys(store: Store, reader: Store = store): void {
+  const renames: [Name, Name][] = [];
+  for (const name of gather(store, (layer) => layer.computedNames)) {
+    if (!hasKey(store, name)) continue;
+    const expanded = reader.expand(name.text);
+    if (expanded !== name.text) renames.push([name, nameOf(expanded)]);
+  }
+  renames.sort(([a], [b]) => byCodePoint(a.text, b.text));
+  for (const [from, to] of renames) {
+    const lost = store.raw(to);
+    const kept = lost === null ? null : store.raw(from);
+    if (kept !== null) {
+      const both = `${from.text} (${store.show(kept)}) replaces original key ${to.text} (${store.show(lost)})`;
+      store.host.log(Level.warn, `Variable key ${both}.`);
+    }
+    store.rename(from, to, KEY_EXPANSION);
+  }
+}

@@ -1,0 +1,114 @@
+/** Variable names are interned, so that what a name's spelling means is worked out once a thread. */
+
+export type EditKind = 'append' | 'prepend' | 'remove';
+
+/** What a name such as FILES:a:append:arm does to its base, FILES:a. */
+export interface EditShape {
+  readonly base: Name;
+  readonly kind: EditKind;
+  /** The overrides that must all be active. */
+  readonly when: readonly string[];
+}
+
+/** A variable such as CC:arm that stands in for its base, CC, while its overrides are active. */
+export interface Conditional {
+  readonly base: Name;
+  readonly name: Name;
+  /** One override, or several joined by colons. */
+  readonly suffix: string;
+  readonly when: readonly string[];
+}
+
+interface Shape {
+  readonly edit: EditShape | undefined;
+  readonly conditionals: readonly Conditional[];
+  /** The name up to its first colon. */
+  readonly stem: string;
+  readonly hasOldSyntax: boolean;
+}
+
+// A capital after the operation, as in A:append:${MACHINE}, makes it a plain name until key expansion renames it.
+const EDIT = /^(.*?):(append|prepend|remove)(?::([^A-Z]*))?$/s;
+export const OLD_SYNTAX = /_(append|prepend|remove)/;
+const STARTS_LIKE_OVERRIDE = /^[a-z0-9]/;
+
+export function conditional(base: Name, name: Name, suffix: string): Conditional {
+  return { base, name, suffix, when: suffix.split(':') };
+}
+
+function conditionalsOf(name: Name): Conditional[] {
+  const found = [];
+  const { text } = name;
+  for (let colon = text.lastIndexOf(':'); colon > 0; colon = text.lastIndexOf(':', colon - 1)) {
+    const suffix = text.slice(colon + 1);
+    if (!STARTS_LIKE_OVERRIDE.test(suffix)) break;
+    found.push(conditional(nameOf(text.slice(0, colon)), name, suffix));
+  }
+  return found;
+}
+
+/** FNV-1a, cut to the 30 bits that V8 holds without boxing. */
+export function checksumOf(text: string): number {
+  let sum = 0x811c9dc5;
+  for (let at = 0; at < text.length; at++) sum = Math.imul(sum ^ text.charCodeAt(at), 0x01000193);
+  return (sum ^ (sum >>> 30)) & 0x3fffffff;
+}
+
+export class Name {
+  /** The name holds a reference, so key expansion may rename it. */
+  readonly isComputed: boolean;
+  /** The last recording that saw this name; see Reads. */
+  seenBy = 0;
+  private knownShape: Shape | undefined = undefined;
+  private knownReference: string | undefined = undefined;
+  private knownChecksum = 0;
+  private flagNames: Map<string, Name> | undefined = undefined;
+
+  constructor(readonly text: string) {
+    this.isComputed = text.includes('${');
+  }
+
+  get shape(): Shape {
+    return (this.knownShape ??= this.analyse());
+  }
+
+  /** The text ${NAME}, which is what a reference to an unset variable expands to. */
+  get reference(): string {
+    return (this.knownReference ??= `\${${this.text}}`);
+  }
+
+  /** A short stand-in for the name in the parse cache. Two names that share one only cause a needless parse. */
+  get checksum(): number {
+    return (this.knownChecksum ||= checksumOf(this.text));
+  }
+
+  /** The name NAME[flag]. */
+  withFlag(flag: string): Name {
+    this.flagNames ??= new Map();
+    let found = this.flagNames.get(flag);
+    if (!found) this.flagNames.set(flag, (found = nameOf(`${this.text}[${flag}]`)));
+    return found;
+  }
+
+  private analyse(): Shape {
+    const { text } = this;
+    const [, base, kind, when] = (text.includes(':') && EDIT.exec(text)) || [];
+    return {
+      edit:
+        base === undefined
+          ? undefined
+          : { base: nameOf(base), kind: kind as EditKind, when: when ? when.split(':') : [] },
+      conditionals: conditionalsOf(this),
+      stem: text.split(':', 1)[0]!,
+      hasOldSyntax: !text.startsWith('__anon_') && OLD_SYNTAX.test(text),
+    };
+  }
+}
+
+const names = new Map<string, Name>();
+
+export function nameOf(text: string): Name {
+  let name = names.get(text);
+  if (!name) names.set(text, (name = new Name(text)));
+  return name;
+}

@@ -1,0 +1,102 @@
+/** Which conditional value of a variable wins under a given OVERRIDES. */
+import type { Conditional, Name } from './name.js';
+
+export class Overrides {
+  static readonly none = new Overrides([]);
+  /** Each override's first position. */
+  private readonly ranks = new Map<string, number>();
+
+  constructor(readonly list: readonly string[]) {
+    list.forEach((override, rank) => {
+      if (!this.ranks.has(override)) this.ranks.set(override, rank);
+    });
+  }
+
+  allActive(when: readonly string[]): boolean {
+    for (let at = 0; at < when.length; at++) if (!this.ranks.has(when[at]!)) return false;
+    return true;
+  }
+
+  choose(candidates: readonly Conditional[]): Name | undefined {
+    let best: Name | undefined;
+    let bestRank = -1;
+    for (let at = 0; at < candidates.length; at++) {
+      const { when, name } = candidates[at]!;
+      const rank = this.ranks.get(when[0]!);
+      if (rank === undefined) continue;
+      if (when.length > 1) {
+        if (this.allActive(when)) return this.chooseAmongCompounds(candidates);
+      } else if (rank >= bestRank) {
+        best = name;
+        bestRank = rank;
+      }
+    }
+    return best;
+  }
+
+  /**
+   * The inherited rule for names with several overrides. OVERRIDES is swept repeatedly; each override strips itself
+   * off the candidates that end in it, and the last candidate to be used up wins.
+   */
+  private chooseAmongCompounds(candidates: readonly Conditional[]): Name | undefined {
+    const left = new Map(candidates.filter(({ when }) => this.allActive(when)).map((one) => [one.suffix, one.name]));
+    let winner: Name | undefined;
+    for (let stripped = true; stripped;) {
+      stripped = false;
+      for (const override of this.list) {
+        const tail = `:${override}`;
+        for (const suffix of [...left.keys()].filter((key) => key === override || key.endsWith(tail))) {
+          const name = left.get(suffix)!;
+          left.delete(suffix);
+          if (suffix === override) winner = name;
+          else left.set(suffix.replaceAll(tail, ''), name);
+          stripped ||= suffix !== override;
+        }
+      }
+    }
+    return winner;
+  }
+}
+
+type Table = Map<Name, readonly Conditional[] | undefined>;
+
+/** The conditional variables of each base name. Unlike values, these are frozen when a datastore is copied. */
+export class Conditionals {
+  private isShared = false;
+
+  constructor(
+    private settled: Table = new Map(),
+    private recent: Table = new Map(),
+  ) {}
+
+  of(base: Name): readonly Conditional[] | undefined {
+    const found = this.recent.get(base);
+    return found !== undefined || this.recent.has(base) ? found : this.settled.get(base);
+  }
+
+  replace(base: Name, list: readonly Conditional[] | undefined): void {
+    if (this.isShared) {
+      this.recent = new Map(this.recent);
+      this.isShared = false;
+    }
+    this.recent.set(base, list);
+  }
+
+  copy(): Conditionals {
+    const copy = new Conditionals(this.settled, this.recent);
+    this.isShared = copy.isShared = true;
+    return copy;
+  }
+
+  /** Makes later copies cheap, at the price of one pass now. */
+  settle(): void {
+    this.settled = new Map(this.entries());
+    this.recent = new Map();
+    this.isShared = false;
+  }
+
+  *entries(): Generator<[Name, readonly Conditional[]]> {
+    for (const [base, list] of this.settled) if (list && !this.recent.has(base)) yield [base, list];
+    for (const [base, list] of this.recent) if (list) yield [base, list];
+  }
+}

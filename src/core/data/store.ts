@@ -1,0 +1,333 @@
+/**
+ * The datastore: a copy-on-write layer of variables over its parent. A copy keeps its writes to itself and still sees
+ * later writes to the parent.
+ */
+import { Level } from '../log.js';
+import { Expander, type Expansion } from './expander.js';
+import type { Change, History, Origin } from './history.js';
+import type { Handler, Host } from './host.js';
+import { type Conditional, conditional, type Name, nameOf } from './name.js';
+import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
+import { Conditionals } from './overrides.js';
+import { isList, isTruthy, type Value } from './value.js';
+import { NO_EDITS, Variable, weakFlagName } from './variable.js';
+import type { Variables } from './variables.js';
+
+const RENAMED_VARIABLES = nameOf('BB_RENAMED_VARIABLES');
+const FIRST_OVERRIDE_INPUTS: ReadonlySet<Name> = new Set([nameOf('OVERRIDES'), nameOf('FILE')]);
+const NO_FILTERS: ReadonlyMap<string, string> = new Map();
+/** Set when a renamed variable was written; the recipe then fails as it is finalised. */
+export const SAW_RENAMED = '_FAILPARSINGERRORHANDLED';
+
+export class Store implements Variables {
+  variables = new Map<Name, Variable>();
+  /** This layer's names that hold a reference, and those that were given an export flag. */
+  computedNames: Name[] = [];
+  exportedNames: Name[] = [];
+  conditionals: Conditionals;
+  /** A write to one of these has OVERRIDES evaluated again. A write to any other does not, whatever it reads. */
+  overrideInputs: ReadonlySet<Name>;
+  filters: ReadonlyMap<string, string>;
+  renamed: Map<string, string>;
+  handlers: readonly Handler[];
+  history: History | undefined;
+  readonly expander: Expander = new Expander(this);
+  writes = 0;
+  /** Marks the variables that this layer may change in place. */
+  owner: object = {};
+  /** Changes that BitBake's expansion cache overlooks until the next write: a parent's writes, and new filters. */
+  private unseenChanges: number;
+
+  constructor(
+    readonly host: Host,
+    readonly parent?: Store,
+  ) {
+    this.conditionals = parent?.conditionals.copy() ?? new Conditionals();
+    this.overrideInputs = parent?.overrideInputs ?? FIRST_OVERRIDE_INPUTS;
+    this.filters = parent?.filters ?? NO_FILTERS;
+    this.renamed = parent?.renamed ?? new Map(RENAMED_BY_THE_ENGINE);
+    this.handlers = parent?.handlers ?? [];
+    this.history = parent?.history?.recording ? parent.history.copy() : parent?.history;
+    this.unseenChanges = this.ancestorWrites();
+  }
+
+  copy(): Store {
+    this.markUntracked();
+    return new Store(this.host, this);
+  }
+
+  /** Says that the expansion in progress depends on more than it read from this datastore. */
+  markUntracked(): void {
+    this.expander.markUntracked();
+  }
+
+  lookup(name: Name): Variable | undefined {
+    const variable = this.variables.get(name);
+    if (this.parent) return variable ?? this.parent.lookup(name);
+    this.host.reads?.note(name);
+    return variable;
+  }
+
+  conditionalsOf(name: Name): readonly Conditional[] | undefined {
+    this.host.reads?.note(name);
+    return this.conditionals.of(name);
+  }
+
+  filterOf(name: Name): string | undefined {
+    return this.filters.size ? this.filters.get(name.shape.stem) : undefined;
+  }
+
+  value(name: Name): Value {
+    return this.expander.expansion(name).value;
+  }
+
+  raw(name: Name, withWeak = true): Value {
+    this.expander.touch(name);
+    return this.expander.resolve(name, withWeak);
+  }
+
+  /** What assignments left, which is what += and ?= work on. */
+  assigned(name: Name, withWeak: boolean): Value {
+    this.expander.touch(name);
+    return this.lookup(name)?.assigned(withWeak) ?? null;
+  }
+
+  flag(name: Name, flag: string): Value {
+    const raw = this.rawFlag(name, flag);
+    return typeof raw === 'string' && raw.includes('${') ? this.expander.flagExpansion(name, flag).value : raw;
+  }
+
+  rawFlag(name: Name, flag: string, withWeak = true): Value {
+    this.expander.touch(name);
+    return this.lookup(name)?.flag(flag, withWeak) ?? null;
+  }
+
+  flags(name: Name): Map<string, Value> {
+    this.expander.touch(name);
+    return this.lookup(name)?.publicFlags() ?? new Map();
+  }
+
+  expansionOf(text: string, label?: string): Expansion {
+    return this.expander.expand(text, label);
+  }
+
+  expand(text: string, label?: string): string {
+    return this.expander.expand(text, label).value as string;
+  }
+
+  text(name: string): string | undefined {
+    return this.show(this.value(nameOf(name)));
+  }
+
+  rawText(name: string): string | undefined {
+    return this.show(this.raw(nameOf(name)));
+  }
+
+  flagText(name: string, flag: string): string | undefined {
+    return this.show(this.flag(nameOf(name), flag));
+  }
+
+  show(value: Value): string | undefined {
+    if (value === null || typeof value === 'string') return value ?? undefined;
+    if (typeof value === 'boolean') return value ? 'True' : 'False';
+    return typeof value === 'number' ? String(value) : this.host.python.show(value);
+  }
+
+  /** A list that the engine keeps in a variable or flag, and that Python may have replaced. */
+  items<Item extends Value = string>(value: Value): readonly Item[] {
+    if (isList(value)) return value as readonly Item[];
+    return isTruthy(value) ? (this.host.python.items(value) as Item[]) : [];
+  }
+
+  list<Item extends Value = string>(name: string): readonly Item[] {
+    return this.items<Item>(this.raw(nameOf(name)));
+  }
+
+  /** Like d.setVar: the value replaces pending edits and the active conditional values too. */
+  set(text: string, value: Value, origin?: Origin): void {
+    const name = nameOf(text);
+    if (!name.shape.edit && !name.shape.hasOldSyntax) {
+      const candidates = this.conditionalsOf(name);
+      if (candidates) {
+        const overrides = this.expander.overrides();
+        for (const one of candidates) if (overrides.allActive(one.when)) this.unset(one.name, origin);
+        this.conditionals.replace(name, undefined);
+      }
+      this.writable(name).edits = NO_EDITS;
+    }
+    this.assign(name, value, origin);
+  }
+
+  /** An assignment statement: it leaves edits and conditional values alone. */
+  assign(name: Name, value: Value, origin?: Origin): void {
+    this.checkSpelling(name, origin);
+    const { edit } = name.shape;
+    const target = edit?.base ?? name;
+    const variable = this.writable(target);
+    if (edit) {
+      variable.edits = [...variable.edits, { kind: edit.kind, text: value, when: edit.when }];
+      const op = edit.when.length ? `:${edit.kind}[${edit.when.join(':')}]` : `:${edit.kind}`;
+      if (origin) this.record(target, { ...origin, op, detail: value });
+    } else {
+      variable.content = value;
+      if (origin) this.record(name, { op: 'set', detail: value, ...origin });
+    }
+    this.valueChanged(target, name, value);
+  }
+
+  assignWeak(name: Name, value: Value, origin?: Origin): void {
+    this.checkRenamed(name, name.text, origin);
+    this.writable(name).weak = value;
+    if (origin) this.record(name, { op: 'set', detail: value, ...origin, flag: '_defaultval' });
+    this.valueChanged(name, name, value);
+  }
+
+  delete(name: string): void {
+    this.unset(nameOf(name));
+  }
+
+  unset(name: Name, origin?: Origin): void {
+    if (origin) this.record(name, { ...origin, op: 'del', detail: '' });
+    this.variables.set(name, new Variable(this.owner));
+    if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
+    this.changed(name);
+    for (const { base, suffix } of name.shape.conditionals) {
+      const list = this.conditionalsOf(base);
+      const at = list?.findIndex((one) => one.name === name && one.suffix === suffix) ?? -1;
+      if (at >= 0) this.conditionals.replace(base, list!.toSpliced(at, 1));
+      this.expander.forget(base);
+    }
+  }
+
+  setFlag(name: Name, flag: string, value: Value, origin?: Origin): void {
+    if (name === RENAMED_VARIABLES) this.renamed = new Map(this.renamed).set(flag, this.show(value) ?? '');
+    this.checkRenamed(name, name.text, origin);
+    if (origin) this.record(name, { op: 'set', detail: value, ...origin, flag });
+    this.writable(name).writableFlags().set(flag, value);
+    if (flag === 'export' || flag === 'unexport') this.exportedNames.push(name);
+  }
+
+  deleteFlag(name: Name, flag: string, origin?: Origin): void {
+    if (!this.lookup(name)?.flags?.has(flag)) return this.changed(name);
+    if (origin) this.record(name, { ...origin, op: 'delFlag', detail: '', flag });
+    const flags = this.writable(name).writableFlags();
+    flags.delete(flag);
+    flags.delete(weakFlagName(flag));
+  }
+
+  /** Also drops edits and the weak default. Without a value of its own, the parent's variable shows again. */
+  deleteFlags(name: Name): void {
+    const { content } = this.writable(name);
+    if (content === undefined) this.variables.delete(name);
+    else this.variables.set(name, Object.assign(new Variable(this.owner), { content }));
+  }
+
+  /** Moves the value, the edits and the conditional values, but no flags. */
+  rename(from: Name, to: Name, origin?: Origin): void {
+    if (from === to) return this.host.log(Level.warn, `renameVar was asked to rename ${from.text} to itself`);
+    const value = this.assigned(from, true);
+    if (value !== null) {
+      if (origin && this.history?.recording) {
+        this.history.add(to.text, ...this.history.of(from.text));
+        this.record(to, { ...origin, op: `rename from ${from.text}`, detail: value });
+      }
+      this.assign(to, value);
+    }
+    const edits = this.lookup(from)?.edits ?? NO_EDITS;
+    if (edits.length) {
+      const variable = this.writable(to);
+      variable.edits = [...variable.edits, ...edits];
+    }
+    const candidates = this.conditionalsOf(from);
+    if (candidates) this.conditionals.replace(to, []);
+    for (const { name, suffix } of candidates ?? []) {
+      const moved = nameOf(name.text.replaceAll(from.text, () => to.text));
+      this.conditionals.replace(to, [...(this.conditionals.of(to) ?? []), conditional(to, moved, suffix)]);
+      this.rename(name, moved, origin);
+    }
+    if (value === null) this.addConditionals(to);
+    this.changed(to);
+    if (origin) this.record(from, { ...origin, op: 'rename (to)', detail: to.text });
+    this.unset(from);
+  }
+
+  setFilter(stem: string, expression: string | undefined): void {
+    const filters = new Map(this.filters);
+    if (expression) filters.set(stem, expression);
+    else filters.delete(stem);
+    this.filters = filters;
+    this.unseenChanges = -1;
+  }
+
+  record(name: Name, change: Change): void {
+    if (this.history?.recording) this.history.add(name.text, change);
+  }
+
+  private ancestorWrites(): number {
+    return this.parent ? this.parent.writes + this.parent.ancestorWrites() : 0;
+  }
+
+  private changed(name: Name): void {
+    const { expander } = this;
+    const outside = this.ancestorWrites();
+    this.writes++;
+    if (outside !== this.unseenChanges || !this.host.reuse) expander.forgetAll();
+    this.unseenChanges = outside;
+    expander.forget(name);
+    expander.forgetUntracked();
+  }
+
+  private writable(name: Name): Variable {
+    this.changed(name);
+    const found = this.lookup(name);
+    if (found?.owner === this.owner) return found;
+    const variable = found?.copyFor(this.owner) ?? new Variable(this.owner);
+    if (name.isComputed && !this.variables.has(name)) this.computedNames.push(name);
+    this.variables.set(name, variable);
+    return variable;
+  }
+
+  private valueChanged(name: Name, spelled: Name, value: Value): void {
+    this.addConditionals(name);
+    if (this.overrideInputs.has(name)) this.followOverrideInputs(spelled, value);
+  }
+
+  private addConditionals(name: Name): void {
+    for (const added of name.shape.conditionals) {
+      const list = this.conditionalsOf(added.base) ?? [];
+      if (list.some((one) => one.name === name && one.suffix === added.suffix)) continue;
+      this.conditionals.replace(added.base, [...list, added]);
+      if (added.base.isComputed) this.computedNames.push(added.base);
+      this.expander.forget(added.base);
+    }
+  }
+
+  /** Only the direct inputs of the new value count, and whatever their expanded values still mention. */
+  private followOverrideInputs(spelled: Name, value: Value): void {
+    const inputsOf = (text: Value, label: Name): Name[] => {
+      if (typeof text !== 'string') return [];
+      const { references, expressions } = this.expansionOf(text, label.text);
+      const facts = expressions.map((code) => this.host.python.analyse(code));
+      return [...references, ...facts.flatMap((one) => [...one.references, ...[...one.tests.keys()].map(nameOf)])];
+    };
+    for (let found = inputsOf(value, spelled); found.some((name) => !this.overrideInputs.has(name));) {
+      this.overrideInputs = new Set([...this.overrideInputs, ...found]);
+      found = found.flatMap((name) => inputsOf(this.value(name), name));
+    }
+    this.expander.forgetOverrides();
+  }
+
+  private checkSpelling(name: Name, origin: Origin | undefined): void {
+    const { shape } = name;
+    if (shape.hasOldSyntax) throw oldSyntaxError(name.text);
+    this.checkRenamed(name, shape.stem, origin);
+  }
+
+  private checkRenamed(name: Name, stem: string, origin: Origin | undefined): void {
+    const replacement = this.renamed.get(stem);
+    if (replacement === undefined) return;
+    const where = origin ? `${origin.file}:${origin.line}: ` : '';
+    this.host.log(Level.errorOnce, where + renamedMessage(name.text, stem, replacement));
+    this.writable(nameOf(SAW_RENAMED)).content = true;
+  }
+}

@@ -1,0 +1,125 @@
+/**
+ * Text split at its references, once. A template remembers its last few results, so recipes that agree on the inputs
+ * share one string, which was scanned and hashed when it was first made.
+ */
+import { type Name, nameOf } from './name.js';
+
+const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
+const REMEMBERED_RESULTS = 4;
+const GENERATION_SIZE = 20_000;
+
+/** Literal text with a hole between each two literals. */
+export class Holes<Hole> {
+  private readonly results: { inputs: readonly string[]; output: Template }[] = [];
+  private oldest = 0;
+
+  constructor(
+    private readonly literals: readonly string[],
+    readonly holes: readonly Hole[],
+  ) {}
+
+  fill(inputs: readonly string[]): Template {
+    const { results, literals } = this;
+    search: for (let index = 0; index < results.length; index++) {
+      const result = results[index]!;
+      for (let at = 0; at < inputs.length; at++) if (result.inputs[at] !== inputs[at]) continue search;
+      return result.output;
+    }
+    let text = literals[0]!;
+    for (let at = 0; at < inputs.length; at++) text += inputs[at]! + literals[at + 1]!;
+    const output = templateOf(text);
+    results[this.oldest] = { inputs, output };
+    this.oldest = (this.oldest + 1) % REMEMBERED_RESULTS;
+    return output;
+  }
+
+  /** The length that `fill` would give. */
+  measure(inputs: readonly string[]): number {
+    let length = 0;
+    for (let at = 0; at < inputs.length; at++) length += inputs[at]!.length + this.literals[at]!.length;
+    return length;
+  }
+}
+
+/** Where the `${@` at `start` ends. Braces pair up without nesting and without regard to Python's quotes. */
+function endOfExpression(text: string, start: number, lastBrace: number): number {
+  let at = start + 3;
+  if (lastBrace <= at) return -1;
+  do {
+    const closing = text[at] === '{' ? text.indexOf('}', at) : at;
+    at = (closing < lastBrace ? closing : at) + 1;
+  } while (text[at] !== '}');
+  return at + 1;
+}
+
+function splitAtExpressions(text: string): Holes<string> | null {
+  const literals = [];
+  const codes = [];
+  let done = 0;
+  let lineEnd = -1;
+  let lastBrace = -1;
+  for (let start = text.indexOf('${@'); start >= 0;) {
+    if (start > lineEnd) {
+      lineEnd = text.indexOf('\n', start);
+      if (lineEnd < 0) lineEnd = text.length;
+      lastBrace = start + text.slice(start, lineEnd).lastIndexOf('}');
+    }
+    const end = endOfExpression(text, start, lastBrace);
+    const code = end < 0 ? '' : text.slice(start + 3, end - 1);
+    // An expression that still holds a reference is left as it stands.
+    if (code && !REFERENCE.test(code)) {
+      literals.push(text.slice(done, start));
+      codes.push(code);
+      done = end;
+    }
+    start = text.indexOf('${@', end < 0 ? start + 3 : end);
+  }
+  return codes.length ? new Holes([...literals, text.slice(done)], codes) : null;
+}
+
+function splitAtReferences(text: string): Holes<Name> | null {
+  const parts = text.split(REFERENCE);
+  if (parts.length === 1) return null;
+  const literals = [];
+  const names = [];
+  for (let at = 0; at < parts.length; at++) {
+    if (at % 2) names.push(nameOf(parts[at]!));
+    else literals.push(parts[at]!);
+  }
+  return new Holes(literals, names);
+}
+
+export class Template {
+  private knownReferences: Holes<Name> | null | undefined = undefined;
+  private knownExpressions: Holes<string> | null | undefined = undefined;
+
+  constructor(
+    readonly text: string,
+    /** Whether anything may be left to expand. */
+    readonly isOpen: boolean,
+  ) {}
+
+  get references(): Holes<Name> | null {
+    if (this.knownReferences === undefined) this.knownReferences = splitAtReferences(this.text);
+    return this.knownReferences;
+  }
+
+  get expressions(): Holes<string> | null {
+    if (this.knownExpressions === undefined) this.knownExpressions = splitAtExpressions(this.text);
+    return this.knownExpressions;
+  }
+}
+
+// Two generations bound the table: what was not used during a whole generation is dropped.
+let young = new Map<string, Template>();
+let old = new Map<string, Template>();
+
+export function templateOf(text: string): Template {
+  if (!text.includes('${')) return new Template(text, false);
+  let template = young.get(text);
+  if (template) return template;
+  template = old.get(text) ?? new Template(text, true);
+  if (young.size >= GENERATION_SIZE) [old, young] = [young, new Map()];
+  young.set(text, template);
+  return template;
+}

@@ -1,0 +1,56 @@
+/** Turns an error into the text that people read: where, what, and what to do. */
+import { AlreadyReported, ErrorList, ExpansionError, MetadataError, type Place } from './errors.js';
+import type { Files } from './files.js';
+
+const LONGEST_EXCERPT = 400;
+
+function excerpt(text: string): string {
+  return text.length > LONGEST_EXCERPT ? `${text.slice(0, LONGEST_EXCERPT)}...` : text;
+}
+
+function sourceLine(place: Place, files: Files): string | undefined {
+  if (place.source !== undefined || place.line < 1) return place.source;
+  try {
+    return new TextDecoder().decode(files.read(place.file)).split(/\r\n?|\n/)[place.line - 1];
+  } catch {
+    return undefined;
+  }
+}
+
+function showLine(place: Place, files: Files): string[] {
+  const source = sourceLine(place, files);
+  if (!source) return [];
+  const gutter = String(place.line);
+  const lines = [`${gutter} | ${excerpt(source)}`];
+  if (place.column !== undefined && place.column <= LONGEST_EXCERPT) {
+    const indent = source.slice(0, place.column - 1).replace(/[^\t]/g, ' ');
+    lines.push(`${' '.repeat(gutter.length)} | ${indent}${'^'.repeat(Math.min(place.length || 1, LONGEST_EXCERPT))}`);
+  }
+  return lines;
+}
+
+function showChain(chain: readonly string[]): string {
+  const outwards = chain.length > 12 ? [...chain.slice(0, 6), '...', ...chain.slice(-6)] : [...chain];
+  return `Reached through: ${outwards.reverse().join(' -> ')}`;
+}
+
+export function describeError(error: MetadataError, files: Files): string {
+  const { place } = error;
+  const where = place && [place.file, place.line || undefined, place.column].filter((part) => part).join(':');
+  const below = place ? showLine(place, files) : [];
+  if (error instanceof ExpansionError) {
+    below.push(`While expanding: ${excerpt(error.expression).replaceAll('\n', ' ')}`);
+    if (error.chain.length > 1) below.push(showChain(error.chain));
+  }
+  below.push(...error.notes);
+  if (error.advice) below.push(error.advice);
+  return [where ? `${where}: ${error.message}` : error.message, ...below].join('\n  ');
+}
+
+/** The messages still owed to the user for a failure. A fault of ours is thrown again. */
+export function describeFailure(error: unknown, files: Files): string[] {
+  if (error instanceof AlreadyReported) return [];
+  if (error instanceof ErrorList) return error.errors.map((one) => describeError(one, files));
+  if (error instanceof MetadataError) return [describeError(error, files)];
+  throw error;
+}

@@ -1,0 +1,241 @@
+/** Runs the statements of a file, and of the files that it includes and inherits, against a datastore. */
+import { posix } from 'node:path';
+import { nameOf, OLD_SYNTAX } from '../data/name.js';
+import type { Store } from '../data/store.js';
+import { MetadataError, type Place, SkipRecipe } from '../errors.js';
+import type { Files } from '../files.js';
+import { addFragments } from '../layers/fragments.js';
+import { Level } from '../log.js';
+import type { Statement, Syntax } from '../syntax/statement.js';
+import { fileNameOf, folderOf, joinPath } from '../text/paths.js';
+import { words } from '../text/words.js';
+import { assign, defineFunction, exportFunction } from './definitions.js';
+import { HANDLER_LIST } from './events.js';
+import { addTask, deleteTask } from './tasks.js';
+
+export const DEEPEST_INCLUDE = 100;
+/** Every path that was read or looked for. */
+export const FILE_LIST = '__depends';
+export const BASE_FILE_LIST = '__base_depends';
+export const CLASS_LIST = '__inherit_cache';
+export const DEFERRED_LIST = '__BBDEFINHERITS';
+export const SKIPPED = '__SKIPPED';
+const FILE = nameOf('FILE');
+const METADATA_FILE = /\.(conf|bb|bbappend|bbclass|inc)$/;
+
+export interface MetadataFiles extends Files {
+  /** Relative paths start here. */
+  readonly cwd: string;
+  syntax(path: string): Syntax;
+}
+
+export function inheritsClass(store: Store, name: string): boolean {
+  const tail = `/${name}.bbclass`;
+  return store.list(CLASS_LIST).some((file) => file.endsWith(tail));
+}
+
+export function noteFiles(store: Store, paths: readonly string[]): void {
+  const known = store.list(FILE_LIST);
+  const added = paths.filter((path, at) => !known.includes(path) && paths.indexOf(path) === at);
+  if (added.length) store.set(FILE_LIST, known.concat(added));
+}
+
+export function deferInherit(store: Store, classes: string, { file, line }: Place): void {
+  store.set(DEFERRED_LIST, [...store.list(DEFERRED_LIST), [classes, file, line]]);
+}
+
+export class Reader {
+  /** The files being read, outermost first. */
+  private readonly open: string[] = [];
+  /** The file that may use addpylib. */
+  private baseFile: string | undefined;
+
+  constructor(readonly files: MetadataFiles) {}
+
+  /** The value of BBINCLUDED. */
+  includedFiles(store: Store): string {
+    return [...store.list(BASE_FILE_LIST), ...store.list(FILE_LIST)].map((path) => this.absolute(path)).join(' ');
+  }
+
+  /** Reads a file that the engine or the command line names, looking along BBPATH. */
+  readConfiguration(store: Store, file: string): void {
+    const { found, tried } = this.search(store, '', file);
+    noteFiles(store, tried);
+    if (!found) throw this.notFound(`cannot find ${file}`, tried);
+    this.baseFile = found;
+    this.read(store, found, true);
+    this.baseFile = undefined;
+  }
+
+  /** Reads a file that is known to exist. An included file hands FILE back when it ends. */
+  read(store: Store, file: string, isIncluded: boolean): void {
+    if (!METADATA_FILE.test(file))
+      throw new MetadataError(`${file} is not a .conf, .bb, .bbappend, .bbclass or .inc file`);
+    if (this.open.length >= DEEPEST_INCLUDE) {
+      const cycle = [...this.open.slice(this.open.lastIndexOf(file)), file];
+      throw new MetadataError(`files include each other more than ${DEEPEST_INCLUDE} deep: ${cycle.join(' -> ')}`);
+    }
+    const isClass = file.endsWith('.bbclass');
+    const isConf = file.endsWith('.conf');
+    if (isClass && !store.list(CLASS_LIST).includes(file)) store.set(CLASS_LIST, [...store.list(CLASS_LIST), file]);
+    const outerFile = isIncluded ? store.raw(FILE) : null;
+    const changesFile = isConf || (!isClass && file !== outerFile);
+    noteFiles(store, [file]);
+    if (store.history?.recording) store.history.inclusions.push({ file, depth: this.open.length });
+    const { statements } = this.syntax(file);
+    const origin = { file, line: 0 };
+    if (changesFile) store.set('FILE', file, origin);
+    this.open.push(file);
+    try {
+      for (const statement of statements) this.runAt(store, statement);
+    } catch (error) {
+      // Raised in an included file, a skip ends only that file, and the recipe is still finalised.
+      if (isConf || !isIncluded || !(error instanceof SkipRecipe)) throw error;
+      store.set(SKIPPED, error.message || true);
+    } finally {
+      this.open.pop();
+    }
+    if (changesFile && outerFile) store.set('FILE', outerFile, origin);
+  }
+
+  include(store: Store, from: Place, files: string, isRequired: boolean): void {
+    for (const file of words(store.expand(files))) {
+      if (file === from.file) continue;
+      const { found, tried } = this.search(store, `${folderOf(from.file)}:`, file);
+      if (found && store.list(FILE_LIST).includes(found)) {
+        store.host.log(Level.warn, `Duplicate inclusion for ${found} in ${store.text('FILE')}`);
+      }
+      noteFiles(store, tried);
+      if (found) this.read(store, found, true);
+      else if (isRequired) throw this.notFound(`cannot find the required file ${file}`, tried);
+      else if (!METADATA_FILE.test(file)) this.read(store, file, true);
+    }
+  }
+
+  /** `isDue` says that the classes have waited already, so BB_DEFER_BBCLASSES holds them back no further. */
+  inherit(store: Store, classes: string, from: Place, isDue = false): void {
+    for (const name of words(store.expand(classes))) {
+      if (!isDue && words(store.text('BB_DEFER_BBCLASSES')).includes(name)) {
+        deferInherit(store, name, from);
+        continue;
+      }
+      const file = this.findClass(store, name, from);
+      if (!store.list(CLASS_LIST).includes(file)) this.read(store, file, true);
+    }
+  }
+
+  private findClass(store: Store, name: string, from: Place): string {
+    const isPath = name.startsWith('/') || name.endsWith('.bbclass');
+    const folders = [`classes-${store.rawText('__bbclasstype')}`, 'classes'];
+    const missed = [];
+    for (const spelling of isPath ? [name] : folders.map((folder) => `${folder}/${name}.bbclass`)) {
+      const { found, tried } = this.search(store, '', spelling);
+      missed.push(...tried.filter((path) => path !== found));
+      if (!found) continue;
+      noteFiles(store, missed);
+      return found;
+    }
+    const error = this.notFound(`cannot find the class ${name}`, missed);
+    error.place = from;
+    throw error;
+  }
+
+  private search(store: Store, before: string, file: string): { found: string | undefined; tried: string[] } {
+    const tried = [];
+    for (const folder of file.startsWith('/') ? [''] : (before + (store.text('BBPATH') ?? '')).split(':')) {
+      const path = joinPath(folder, file);
+      tried.push(path);
+      const found = path.startsWith('/') ? path : this.absolute(path);
+      if (this.files.kind(found) === 'file') return { found, tried };
+    }
+    return { found: undefined, tried };
+  }
+
+  private absolute(path: string): string {
+    return path.startsWith('/') && !/\/[./]/.test(path) ? path : posix.resolve(this.files.cwd, path);
+  }
+
+  private notFound(message: string, tried: readonly string[]): MetadataError {
+    const error = new MetadataError(message);
+    if (tried.length > 1) error.notes.push(...[...new Set(tried)].map((path) => `Looked for ${path}`));
+    return error;
+  }
+
+  private syntax(file: string): Syntax {
+    try {
+      return this.files.syntax(file);
+    } catch (error) {
+      if (error instanceof Error && 'code' in error) throw new MetadataError(`cannot read ${file}: ${error.message}`);
+      throw error;
+    }
+  }
+
+  private runAt(store: Store, statement: Statement): void {
+    try {
+      this.run(store, statement);
+    } catch (error) {
+      if (!(error instanceof MetadataError)) throw error;
+      const { file, line } = statement;
+      if (!error.place) {
+        const isSpelling = statement.kind === 'assign' && OLD_SYNTAX.test(statement.name.text) && !statement.exported;
+        error.place = isSpelling ? { file, line, column: 1, length: statement.name.text.length } : { file, line };
+      } else if ((error.place.file !== file || error.place.line !== line) && error.notes.length < 40) {
+        error.notes.push(`Reached from ${file}:${line}`);
+      }
+      throw error;
+    }
+  }
+
+  private run(store: Store, statement: Statement): void {
+    switch (statement.kind) {
+      case 'assign':
+        return assign(store, statement);
+      case 'function':
+      case 'anonymous':
+      case 'def':
+        return defineFunction(store, statement);
+      case 'export':
+        return store.setFlag(statement.name, 'export', 1, {
+          file: statement.file,
+          line: statement.line,
+          op: 'exported',
+        });
+      case 'unset': {
+        const { name, flag, file, line } = statement;
+        return flag === undefined ? store.unset(name, { file, line }) : store.deleteFlag(name, flag, { file, line });
+      }
+      case 'include':
+      case 'require':
+        return this.include(store, statement, statement.text, statement.kind === 'require');
+      case 'include_all': {
+        const file = store.expand(statement.text);
+        const folders = (store.text('BBPATH') ?? '').split(':');
+        return folders.forEach((folder) => this.include(store, statement, joinPath(folder, file), false));
+      }
+      case 'inherit':
+        return this.inherit(store, statement.text, { file: statement.file, line: statement.line });
+      case 'inherit_defer':
+        return deferInherit(store, statement.text, statement);
+      case 'EXPORT_FUNCTIONS': {
+        const className = statement.file.endsWith('.bbclass') ? fileNameOf(statement.file).slice(0, -8) : '';
+        return statement.names.forEach((name) => exportFunction(store, className, name));
+      }
+      case 'addtask':
+        return statement.names.forEach((name) => addTask(store, name, statement.before, statement.after));
+      case 'deltask':
+        return words(store.expand(statement.text)).forEach((name) => deleteTask(store, name));
+      case 'addhandler':
+        for (const name of statement.names) store.setFlag(nameOf(name), 'handler', 1);
+        return store.set(HANDLER_LIST, [...store.list(HANDLER_LIST), ...statement.names]);
+      case 'addfragments':
+        return addFragments(this, store, statement);
+      case 'addpylib': {
+        if (statement.file !== this.baseFile || !statement.file.endsWith('.conf')) {
+          throw new MetadataError('addpylib is not allowed here', undefined, "Move it to the layer's conf/layer.conf.");
+        }
+        const globalModules = words(store.text('BB_GLOBAL_PYMODULES'));
+        return store.host.python.addLibrary(store.expand(statement.folder), statement.namespace, globalModules);
+      }
+    }
+  }
+}

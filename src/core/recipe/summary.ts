@@ -1,0 +1,174 @@
+/** What planning a build needs to know of a variant. It is plain data, and all that leaves a parser thread. */
+import { nameOf } from '../data/name.js';
+import type { Store } from '../data/store.js';
+import { isTruthy, toBoolean, type Value } from '../data/value.js';
+import { MetadataError } from '../errors.js';
+import { Level } from '../log.js';
+import { dependencyNames } from '../text/dependency-list.js';
+import { fileNameOf } from '../text/paths.js';
+import { words } from '../text/words.js';
+import { CLASS_LIST, SKIPPED } from './reader.js';
+import { predecessorsOf } from './tasks.js';
+
+const SWITCHES = ['noexec', 'fakeroot', 'nostamp'] as const;
+const LISTS = ['depends', 'rdepends', 'mcdepends', 'deptask', 'rdeptask', 'recrdeptask', 'recideptask'] as const;
+const GRAPH_FLAGS = [...LISTS, ...SWITCHES, 'umask'] as const;
+type GraphFlag = (typeof GRAPH_FLAGS)[number];
+
+/** A switch such as `noexec` is on whenever it is present, whatever its text. */
+export interface TaskSummary extends Partial<Record<GraphFlag, string>> {
+  name: string;
+  after: readonly string[];
+  baseHash?: string;
+  stampExtra?: string;
+  /** The files and folders of [file-checksums] that exist. */
+  checksummed?: string[];
+}
+
+export interface PackageSummary {
+  name: string;
+  rdepends: string[];
+  rrecommends: string[];
+}
+
+interface Offer {
+  id: string;
+  pn: string;
+  provides: string[];
+  rprovides: string[];
+}
+
+export interface SkippedRecipe extends Offer {
+  skipped: string;
+}
+
+export interface Recipe extends Offer {
+  skipped?: undefined;
+  pe: string;
+  pv: string;
+  pr: string;
+  preference: number;
+  inWorld: boolean;
+  depends: string[];
+  packages: PackageSummary[];
+  dynamicPackages: string[];
+  tasks: TaskSummary[];
+  stamp: string;
+  stampClean: string;
+  hashFileName: string;
+  /** The classes inherited beyond those of the configuration. */
+  classes: readonly string[];
+  fakeroot: { env: string; noEnv: string; dirs: string; logs: string };
+  /** The body of calculate_extra_depends, which adds to DEPENDS once all recipes are known. */
+  extraDepends?: string;
+}
+
+export type Summary = Recipe | SkippedRecipe;
+
+/** Holds the tasks as `describeTasks` saw them; what RecipeParsed handlers change comes too late for the graph. */
+export const GRAPH_TASKS = '__BBGRAPHTASKS';
+type Described = readonly [name: string, after: readonly string[], flags: readonly (readonly [GraphFlag, string])[]];
+
+export function describeTasks(store: Store, tasks: readonly string[]): Value {
+  return [...new Set(tasks.map((task) => store.expand(task)))].map((task): Described => {
+    const name = nameOf(task);
+    store.setFlag(name, 'task', 1);
+    const flags: [GraphFlag, string][] = [];
+    const present = store.flags(name);
+    for (const flag of GRAPH_FLAGS) {
+      if (!present.has(flag)) continue;
+      const text = store.flagText(task, flag) ?? '';
+      if (text !== '1' && (SWITCHES as readonly string[]).includes(flag)) {
+        store.host.log(
+          Level.warn,
+          `${task}[${flag}] is "${text}", which still switches it on; write "1" or unset the flag`,
+        );
+      }
+      if (text || flag !== 'depends') flags.push([flag, text]);
+    }
+    return [task, predecessorsOf(store, task).map((one) => store.expand(one)), flags];
+  });
+}
+
+/** Entries are PATH:True or PATH:False, and a path may hold blanks. */
+export function parseChecksumList(text: string): [path: string, exists: boolean][] {
+  return [...text.matchAll(/\s*(.+?):(True|False)(?=\s|$)/gs)].map(([, path, exists]) => [path!, exists === 'True']);
+}
+
+function summariseTasks(
+  store: Store,
+  hashes: ReadonlyMap<string, string>,
+  probe: (path: string) => void,
+): TaskSummary[] {
+  return store.list<Described>(GRAPH_TASKS).map(([name, after, flags]) => {
+    const task: TaskSummary = { name, after, baseHash: hashes.get(name) };
+    for (const [flag, text] of flags) task[flag] = text;
+    task.stampExtra = store.flagText(name, 'stamp-extra-info') || undefined;
+    const listed = store.flagText(name, 'file-checksums');
+    if (listed) {
+      const entries = parseChecksumList(listed);
+      for (const [path] of entries) if (!path.includes('*')) probe(path);
+      task.checksummed = entries.filter(([, exists]) => exists).map(([path]) => path);
+    }
+    return task;
+  });
+}
+
+/** `probe` hears of each path whose appearing or vanishing makes the summary out of date. */
+export function summarise(
+  store: Store,
+  id: string,
+  baseClasses: number,
+  hashes: ReadonlyMap<string, string>,
+  probe: (path: string) => void,
+): Summary {
+  const text = (name: string): string => {
+    const value = store.value(nameOf(name));
+    return isTruthy(value) ? store.show(value)! : '';
+  };
+  const names = (name: string): string[] => dependencyNames(text(name));
+  const pn = text('PN') || fileNameOf(id).replace(/(_.*)?\.bb$/, '');
+  const packageNames = words(text('PACKAGES'));
+  if (packageNames.length === 0) packageNames.push(pn);
+  const offer = {
+    id,
+    pn,
+    provides: [...new Set([pn, ...names('PROVIDES')])],
+    rprovides: [...new Set([...names('RPROVIDES'), ...packageNames.flatMap((name) => names(`RPROVIDES:${name}`))])],
+  };
+  const skipped = store.rawText(SKIPPED);
+  if (skipped) return { ...offer, rprovides: [...offer.rprovides, ...packageNames], skipped: store.expand(skipped) };
+
+  const preference = Number(text('DEFAULT_PREFERENCE'));
+  if (!Number.isInteger(preference)) {
+    throw new MetadataError(`DEFAULT_PREFERENCE is "${text('DEFAULT_PREFERENCE')}", which is no whole number`);
+  }
+  const [rdepends, rrecommends] = [names('RDEPENDS'), names('RRECOMMENDS')];
+  return {
+    ...offer,
+    pe: text('PE'),
+    pv: text('PV'),
+    pr: text('PR'),
+    preference,
+    inWorld: !toBoolean(text('EXCLUDE_FROM_WORLD'), 'EXCLUDE_FROM_WORLD'),
+    depends: [...new Set(names('DEPENDS'))],
+    packages: [...new Set(packageNames)].map((name) => ({
+      name,
+      rdepends: rdepends.concat(names(`RDEPENDS:${name}`)),
+      rrecommends: rrecommends.concat(names(`RRECOMMENDS:${name}`)),
+    })),
+    dynamicPackages: words(text('PACKAGES_DYNAMIC')),
+    tasks: summariseTasks(store, hashes, probe),
+    stamp: text('STAMP'),
+    stampClean: text('STAMPCLEAN'),
+    hashFileName: text('BB_HASHFILENAME'),
+    classes: store.list(CLASS_LIST).slice(baseClasses),
+    fakeroot: {
+      env: text('FAKEROOTENV'),
+      noEnv: text('FAKEROOTNOENV'),
+      dirs: text('FAKEROOTDIRS'),
+      logs: text('FAKEROOTLOGS'),
+    },
+    extraDepends: text('calculate_extra_depends') || undefined,
+  };
+}

@@ -1,0 +1,30 @@
+/** The commands that a shell function runs. Most recipes share most scripts, so each text is scanned once. */
+import { type Name, nameOf } from '../data/name.js';
+import type { Value } from '../data/value.js';
+import { MetadataError } from '../errors.js';
+import type { Release } from '../release.js';
+import { commandsIn, ShellSyntaxError } from './shell/commands.js';
+
+const MOST_SCRIPTS = 5000;
+const scanned: Record<Release, Map<string, readonly Name[]>> = { '2.8': new Map(), '2.18': new Map() };
+
+export function shellCalls(script: string, release: Release, name: Name, flags: Map<string, Value>): readonly Name[] {
+  const known = scanned[release];
+  let calls = known.get(script);
+  if (calls) return calls;
+  try {
+    calls = commandsIn(script, release).map(nameOf);
+  } catch (error) {
+    if (!(error instanceof ShellSyntaxError)) throw error;
+    // Prepended and expanded text shifts the lines, so the place is the function's start.
+    const place = { file: String(flags.get('filename') ?? name.text), line: Number(flags.get('lineno')) || 0 };
+    const failure = new MetadataError(`cannot parse the shell function ${name.text}: ${error.message}`, place);
+    failure.notes.push(
+      `Line ${error.line} of the expanded function: ${script.split('\n')[error.line - 1]?.trim() ?? ''}`,
+    );
+    throw failure;
+  }
+  if (known.size >= MOST_SCRIPTS) known.clear();
+  known.set(script, calls);
+  return calls;
+}

@@ -1,0 +1,95 @@
+/** The statements that fit on one logical line. */
+import { nameOf } from '../data/name.js';
+import { BLANK, words } from '../text/words.js';
+import type { Operator, Statement } from './statement.js';
+
+const S = `[${BLANK}]`;
+const NAME = '[a-zA-Z0-9\\-_+.${}/~]';
+const FLAG = '[a-zA-Z0-9\\-_+.][a-zA-Z0-9\\-_+.@/]*';
+export const ASSIGNMENT_HEAD = new RegExp(
+  `^(export${S}+)?((?:${NAME}|:)+?)(?:\\[(${FLAG})\\])?(${S}*)(:=|\\?\\?=|\\?=|\\+=|=\\+|=\\.|\\.=|=)(${S}*)`,
+);
+const EXPORT = new RegExp(`^export${S}+(${NAME}+)$`);
+const UNSET = new RegExp(`^unset${S}+(${NAME}+)(?:\\[(${FLAG})\\])?$`);
+const KEYWORD = new RegExp(`^([a-z_]+|EXPORT_FUNCTIONS)${S}+(.+)$`, 's');
+
+/** The text between the outer quotes. Quotes inside need no escape, but a single one more is taken for a slip. */
+function quotedValue(text: string): string | undefined {
+  const quote = text[0];
+  if ((quote !== '"' && quote !== "'") || text.length < 2 || !text.endsWith(quote)) return undefined;
+  const value = text.slice(1, -1);
+  const inner = value.indexOf(quote);
+  return inner >= 0 && inner === value.lastIndexOf(quote) ? undefined : value;
+}
+
+function addtask(text: string): Pick<Statement & { kind: 'addtask' }, 'names' | 'before' | 'after'> {
+  const lists = { names: [] as string[], before: [] as string[], after: [] as string[] };
+  let current = lists.names;
+  for (const word of words(text)) {
+    if ((word === 'before' || word === 'after') && lists.names.length) current = lists[word];
+    else current.push(word);
+  }
+  return lists;
+}
+
+function recipeDirective(keyword: string, text: string, file: string, line: number): Statement | undefined {
+  const uncommented = text.split('#', 1)[0]!;
+  switch (keyword) {
+    case 'inherit':
+    case 'inherit_defer':
+      return { file, line, kind: keyword, text };
+    case 'addhandler':
+    case 'EXPORT_FUNCTIONS':
+      return { file, line, kind: keyword, names: words(text) };
+    case 'addtask':
+      return uncommented ? { file, line, kind: keyword, ...addtask(uncommented) } : undefined;
+    case 'deltask':
+      return uncommented ? { file, line, kind: keyword, text: uncommented } : undefined;
+    default:
+      return undefined;
+  }
+}
+
+function commonDirective(keyword: string, text: string, file: string, line: number): Statement | undefined {
+  if (keyword === 'include' || keyword === 'require' || keyword === 'include_all') {
+    return { file, line, kind: keyword, text };
+  }
+  // The first operand is an expression that may hold blanks, so the others are counted from the end.
+  const parts = words(text);
+  if (keyword === 'addpylib' && parts.length >= 2) {
+    return { file, line, kind: keyword, folder: parts.slice(0, -1).join(' '), namespace: parts.at(-1)! };
+  }
+  if (keyword === 'addfragments' && parts.length >= 4) {
+    const [listed, described, builtIn] = parts.splice(-3) as [string, string, string];
+    return { file, line, kind: keyword, folder: parts.join(' '), listed, described, builtIn };
+  }
+  return undefined;
+}
+
+/** Undefined when the line is no statement. */
+export function parseDirective(
+  text: string,
+  file: string,
+  line: number,
+  isRecipe: boolean,
+  warnings: string[],
+): Statement | undefined {
+  const [, keyword = '', operand = ''] = KEYWORD.exec(text) ?? [];
+  const directive = isRecipe ? recipeDirective(keyword, operand, file, line) : undefined;
+  if (directive) return directive;
+
+  const head = ASSIGNMENT_HEAD.exec(text);
+  const value = head ? quotedValue(text.slice(head[0].length)) : undefined;
+  if (head && value !== undefined) {
+    const [, exported, name, flag, blankBefore, sign, blankAfter] = head;
+    const operator = sign as Operator;
+    if (!blankBefore || !blankAfter)
+      warnings.push(`${file}:${line}: put a blank on each side of ${operator} in: ${text}`);
+    return { file, line, kind: 'assign', name: nameOf(name!), flag, operator, value, exported: exported !== undefined };
+  }
+  const [, exportedName] = EXPORT.exec(text) ?? [];
+  if (exportedName) return { file, line, kind: 'export', name: nameOf(exportedName) };
+  const [, unsetName, flag] = UNSET.exec(text) ?? [];
+  if (unsetName) return { file, line, kind: 'unset', name: nameOf(unsetName), flag };
+  return commonDirective(keyword, operand, file, line);
+}

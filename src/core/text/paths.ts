@@ -1,0 +1,19 @@
+/** Paths spelled as Python spells them. They end up in variables, so `a//b` and `a/../b` must stay as written. */
+
+/** Like `os.path.join`. */
+export function joinPath(folder: string, name: string): string {
+  if (name.startsWith('/') || folder === '') return name;
+  return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
+}
+
+/** Like `os.path.dirname`. */
+export function folderOf(path: string): string {
+  const head = path.slice(0, path.lastIndexOf('/') + 1);
+  let end = head.length;
+  while (end > 0 && head[end - 1] === '/') end--;
+  return end === 0 ? head : head.slice(0, end);
+}
+
+export function fileNameOf(path: string): string {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
