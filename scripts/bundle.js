@@ -1,6 +1,7 @@
 // Bundles every src/**/NAME.entry.ts into dist/NAME.js. Commands and worker threads start from these bundles because
 // loading a few files is several times quicker than loading hundreds of modules.
-import { readdirSync, rmSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -33,3 +34,11 @@ await build({
   plugins: [keepOthersExternal],
   logLevel: 'warning',
 });
+
+// The parse cache trusts only results of the very same code.
+const stamp = createHash('sha256');
+for (const folder of ['dist', 'lib']) {
+  const files = readdirSync(join(root, folder), { recursive: true }).filter((file) => /\.(js|py)$/.test(file));
+  for (const file of files.sort()) stamp.update(readFileSync(join(root, folder, file)));
+}
+writeFileSync(join(root, 'dist/stamp'), stamp.digest('hex'));

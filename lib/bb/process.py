@@ -66,14 +66,15 @@ class Popen(subprocess.Popen):
 class _LoggedStream:
     """Decodes one of the child's outputs, whose characters may be split between reads, into the log."""
 
-    def __init__(self, log: Any) -> None:
-        self._log = log
+    def __init__(self, log: Any, keep: bool) -> None:
+        self._log, self._keep = log, keep
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._pieces: list[str] = []
 
     def feed(self, data: bytes, last: bool = False) -> None:
         if text := self._decoder.decode(data, last):
-            self._pieces.append(text)
+            if self._keep:
+                self._pieces.append(text)
             self._log.write(text)
             self._log.flush()
 
@@ -142,8 +143,8 @@ class _Exchange:
             del self._readers[descriptor]
 
 
-def _communicate_into(log: Any, child: Popen, data: bytes | None, extras: Iterable[Any]) -> tuple[str, str]:
-    out, err = _LoggedStream(log), _LoggedStream(log)
+def _communicate_into(log: Any, child: Popen, data: bytes | None, extras: Iterable[Any], keep: bool) -> tuple[str, str]:
+    out, err = _LoggedStream(log, keep), _LoggedStream(log, keep)
     try:
         _Exchange(child, data, [*extras, (child.stdout, out.feed), (child.stderr, err.feed)]).run()
         return out.finish(), err.finish()
@@ -154,12 +155,13 @@ def _communicate_into(log: Any, child: Popen, data: bytes | None, extras: Iterab
                 pipe.close()
 
 
-def run(cmd: Any, input: Any = None, log: Any = None, extrafiles: Iterable[Any] | None = None,
+def run(cmd: Any, input: Any = None, log: Any = None, extrafiles: Iterable[Any] | None = None, keep: bool = True,
         **options: Any) -> tuple[Any, Any]:
     """Run a command (text goes to the shell) and give its output and error output; raise CmdError if it fails.
 
     With `log`, a text file, the output is also written there as it comes, and each (file, callback) of `extrafiles`
-    is given the bytes that arrive on its file meanwhile. Other options go to Popen.
+    is given the bytes that arrive on its file meanwhile. Without `keep`, logged output is not also returned.
+    Other options go to Popen.
     """
     options.setdefault("shell", isinstance(cmd, str))
     try:
@@ -169,7 +171,7 @@ def run(cmd: Any, input: Any = None, log: Any = None, extrafiles: Iterable[Any] 
     except OSError as error:
         raise CmdError(cmd, error)
     if log:
-        out, err = _communicate_into(log, child, input, extrafiles or ())
+        out, err = _communicate_into(log, child, input, extrafiles or (), keep)
     else:
         out, err = (data.decode() if isinstance(data, bytes) else data for data in child.communicate(input))
     if child.returncode:

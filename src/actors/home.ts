@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -17,4 +17,9 @@ export const home = findHome();
 /** The bundle that was built from src/…/NAME.entry.ts. */
 export function entryFile(name: string): string {
   return join(home, 'dist', `${name}.js`);
+}
+
+/** Differs between any two builds of Convect whose code differs, so that one never trusts the other's parse. */
+export function engineStamp(): string {
+  return readFileSync(join(home, 'dist/stamp'), 'utf8');
 }

@@ -1,0 +1,109 @@
+"""One function of a recipe, with its folders, its locks and its run script in ${T}."""
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+from typing import Any, Iterator
+
+import bb
+from bb.running import shell
+from convect import code, failures
+
+
+def link_latest(link: str, target: str) -> None:
+    """A courtesy, which may fail on file systems without links."""
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(link)
+    with contextlib.suppress(OSError):
+        os.symlink(target, link)
+
+
+def _working_directory() -> str | None:
+    try:
+        return os.getcwd()
+    except OSError:
+        return None
+
+
+def _script_path(func: str, d: Any) -> str:
+    folder, task = d.getVar("T"), d.getVar("BB_RUNTASK") or func
+    pattern = d.getVar("BB_RUNFMT") or "run.{func}.{pid}"
+    name = pattern.format(task=task, func=func, taskfunc=task if task == func else f"{task}.{func}", pid=os.getpid())
+    path = os.path.join(folder, name)
+    bb.utils.mkdirhier(os.path.dirname(path))
+    if task == func:
+        link_latest(os.path.join(folder, f"run.{task}"), name)
+    return path
+
+
+@contextlib.contextmanager
+def _echoed() -> Iterator[None]:
+    """With -v, what a function prints goes to the console."""
+    captured = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(captured), contextlib.redirect_stderr(captured):
+            yield
+    finally:
+        if captured.getvalue():
+            bb.plain(captured.getvalue())
+
+
+def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str) -> None:
+    with open(script, "w") as file:
+        bb.data.emit_func_python(func, file, d)
+    bb.debug(2, f"Executing python function {func}")
+    try:
+        text = f"def {func}(d):\n{body}"
+        exec(code.compile_at(text, flags.get("filename") or script, int(flags.get("lineno") or 1)), code.context)
+        code.announce_change(func)
+        with _echoed() if bb.build.verboseStdoutLogging else contextlib.nullcontext():
+            code.context[func](d)
+    except Exception as error:
+        if not failures.is_unexpected(error):
+            raise
+        bb.error(f"Error executing {func}: {failures.explain(error)}")
+        raise bb.BBHandledException(error) from error
+    finally:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        bb.debug(2, f"Python function {func} finished")
+
+
+def run(func: str, d: Any, dirs: list[str] | None) -> None:
+    outer = _working_directory()
+    flags = d.getVarFlags(func) or {}
+
+    def listed(flag: str) -> list[str]:
+        return d.expand(flags.get(flag) or "").split()
+
+    for folder in listed("cleandirs"):
+        bb.utils.remove(folder, True)
+        bb.utils.mkdirhier(folder)
+        if folder == outer:
+            os.chdir(folder)
+    folders = listed("dirs") if dirs is None else dirs
+    for folder in folders:
+        bb.utils.mkdirhier(folder)
+    inner = folders[-1] if folders else None
+
+    body = d.getVar(func, False)
+    if body is None:
+        bb.warn(f"Function {func} doesn't exist")
+    if not body:
+        return
+    script = _script_path(func, d)
+    with bb.utils.fileslocked(listed("lockfiles")):
+        if not flags.get("python"):
+            return shell.run(func, d, flags, script, inner)
+        try:
+            if inner:
+                os.chdir(inner)
+            _run_python(func, d, body, flags, script)
+            if not inner and outer and _working_directory() != outer:
+                bb.warn(f"Task {func} changed cwd to {_working_directory()}")
+        finally:
+            if outer:
+                with contextlib.suppress(OSError):
+                    os.chdir(outer)

@@ -1,0 +1,107 @@
+"""Compiles and runs the layers' Python. All of it shares one global namespace, the context."""
+from __future__ import annotations
+
+import builtins
+import os
+import time
+
+import bb
+from convect import engine, values
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import CodeType
+    from typing import Any
+
+context: dict[str, Any] = {"os": os, "bb": bb, "time": time}
+# Compiled definitions, under the keys that the engine chose.
+_definitions: dict[str, tuple[str, CodeType]] = {}
+_expressions: dict[str, tuple[CodeType, bool]] = {}
+_BUILT_IN = frozenset(name for name in dir(builtins) if not name.startswith("_")) | {"oe"}
+# The context and the number of stored objects, to return to after a recipe.
+_before_recipe: tuple[dict[str, Any], int] = ({}, 0)
+
+# Modules of layers use these two without importing them.
+vars(builtins).update(bb=bb, os=os)
+
+
+def compile_at(text: str, file: str, line: int) -> CodeType:
+    return compile("\n" * (line - 1) + text, file, "exec")
+
+
+def learn(key: str, name: str, text: str, file: str, line: int) -> None:
+    if key not in _definitions:
+        _definitions[key] = name, compile_at(text, file, line)
+
+
+def define(key: str) -> None:
+    exec(_definitions[key][1], context)
+
+
+def function_of(key: str) -> Any:
+    """The function that a definition makes, without giving it a name in the context."""
+    name, compiled = _definitions[key]
+    scope: dict[str, Any] = {}
+    exec(compiled, context, scope)
+    return scope[name]
+
+
+def run_functions(names: list[str], handle: int) -> None:
+    d = values.store_of(handle)
+    for name in names:
+        context[name](d)
+
+
+class _Names(dict):
+    """The local names of an inline expression: `d`, and each variable whose name means nothing to Python."""
+
+    def __missing__(self, name: str) -> Any:
+        value = None if name in context or name in _BUILT_IN else self["d"].getVar(name)
+        if value is None:
+            raise KeyError(name)
+        return value
+
+
+def expression(text: str) -> tuple[CodeType, bool]:
+    """The compiled expression, and whether it has inner scopes, which see `d` only as a global."""
+    known = _expressions.get(text)
+    if known is None:
+        compiled = compile(text.strip(), "<inline Python>", "eval")
+        known = _expressions[text] = compiled, any(type(constant) is type(compiled) for constant in compiled.co_consts)
+    return known
+
+
+def evaluate(text: str, handle: int) -> str | None:
+    """None when the braces cut a string literal short, which leaves the text unexpanded."""
+    try:
+        compiled, has_scopes = expression(text)
+    except SyntaxError as error:
+        if error.msg.startswith(("unterminated string literal", "EOL while scanning string literal")):
+            return None
+        raise
+    d = values.store_of(handle)
+    return str(eval(compiled, {**context, "d": d} if has_scopes else context, _Names(d=d)))
+
+
+def apply_filter(text: str, value: str) -> Any:
+    import bb.filter
+    return values.pack(bb.filter.apply_filters(value, [text]))
+
+
+def announce_change(name: str | None) -> None:
+    """The engine replays expressions, so it must hear when what they call changes. None stands for any name."""
+    if engine.descriptor >= 0:
+        engine.send("redefined", name)
+
+
+def enter_recipe() -> None:
+    global _before_recipe
+    _before_recipe = dict(context), values.count()
+
+
+def leave_recipe(last_handle: int) -> None:
+    from convect import failures
+    context.clear()
+    context.update(_before_recipe[0])
+    values.forget_since(_before_recipe[1], last_handle)
+    failures.raised.clear()

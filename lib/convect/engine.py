@@ -1,0 +1,165 @@
+"""The channel to the engine. Either side may call the other, and a call may be answered with a call.
+
+A frame is a 32-bit length and a value in marshal format 2. Ours is a list of messages, each an operation's name and
+its arguments. Only the last one waits for a reply; the others are writes that travel with it. The engine's frame is
+(kind, first, second, notices), where the notices are calls that need no reply.
+"""
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+from marshal import dumps, loads
+from threading import RLock
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+_VALUE, _RAISE, _CALL = range(3)
+
+descriptor = -1
+# Held from a request to its reply, so that threads take turns.
+lock = RLock()
+pending: list[Any] = []
+# False in a task that lacks the [network] flag.
+network_allowed = True
+# The engine's private folder, where its sockets are.
+folder = ""
+_targets: dict[str, Callable[..., Any]] = {}
+
+
+class Detached(RuntimeError):
+    """The datastore was used where no engine is listening."""
+
+
+class Closed(BaseException):
+    """The engine has gone. No handler in a layer should be able to swallow this."""
+
+
+def fetcher_socket() -> str:
+    return os.path.join(folder, "fetcher")
+
+
+def open_socket(path: str) -> int:
+    import _socket
+    connection = _socket.socket(_socket.AF_UNIX)
+    connection.connect(path)
+    return connection.detach()
+
+
+def attach(new_descriptor: int) -> None:
+    """Use another connection from now on; -1 means none. A forked child must not speak on its parent's."""
+    global descriptor, lock
+    if descriptor >= 0:
+        os.close(descriptor)
+    descriptor, lock = new_descriptor, RLock()
+    pending.clear()
+
+
+def _plain(value: Any) -> Any:
+    """marshal refuses subclasses, such as named tuples."""
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple, set, frozenset)):
+        return [_plain(item) for item in value]
+    return value if value is None or type(value) in (bool, int, float, bytes) else str(value)
+
+
+def _transmit(last: Any) -> None:
+    if descriptor < 0:
+        raise Detached("The datastore cannot be used here. Only a task may hand it to a process that it forks.")
+    batch = pending[:]
+    del pending[:len(batch)]
+    batch.append(last)
+    try:
+        body = dumps(batch, 2)
+    except ValueError:
+        body = dumps(_plain(batch), 2)
+    frame = len(body).to_bytes(4, "little") + body
+    try:
+        sent = os.write(descriptor, frame)
+        while sent < len(frame):
+            sent += os.write(descriptor, memoryview(frame)[sent:])
+    except ConnectionError:
+        raise Closed() from None
+
+
+def _receive() -> Any:
+    try:
+        frame = os.read(descriptor, 16384)
+        if len(frame) - 4 == int.from_bytes(frame[:4], "little"):
+            return loads(frame[4:])
+        whole = bytearray(frame)
+        while frame and (len(whole) < 4 or len(whole) - 4 < int.from_bytes(whole[:4], "little")):
+            frame = os.read(descriptor, 1 << 20)
+            whole += frame
+    except ConnectionError:
+        frame = b""
+    if not frame:
+        raise Closed()
+    return loads(whole[4:])
+
+
+def _target(name: str) -> Callable[..., Any]:
+    module, _, function = name.rpartition(".")
+    found = _targets[name] = getattr(import_module(module), function)
+    return found
+
+
+def _perform(name: str, args: list[Any], notices: list[Any]) -> Any:
+    try:
+        for notice, details in notices:
+            (_targets.get(notice) or _target(notice))(*details)
+        return ("=", (_targets.get(name) or _target(name))(*args))
+    except Closed:
+        raise
+    except BaseException as error:
+        from convect import failures
+        return ("!", failures.describe(error))
+
+
+def call(*message: Any) -> Any:
+    """Run an operation of the engine: its name, then its arguments."""
+    with lock:
+        while True:
+            _transmit(message)
+            kind, first, second, notices = _receive()
+            if kind == _CALL:
+                message = _perform(first, second, notices)
+                continue
+            for notice, details in notices:
+                _target(notice)(*details)
+            if kind == _VALUE:
+                return first
+            from convect import failures
+            raise failures.rebuild(first)
+
+
+def send(*message: Any) -> None:
+    """Queue an operation that has no result. If it fails, the next call does."""
+    pending.append(message)
+    if len(pending) > 1000:
+        flush()
+
+
+def flush() -> None:
+    with lock:
+        _transmit(None)
+
+
+def serve() -> None:
+    """Answer the engine's calls until it closes the connection."""
+    try:
+        with lock:
+            _, name, args, notices = _receive()
+        while True:
+            # The lock is free meanwhile, for any threads that the call starts.
+            outcome = _perform(name, args, notices)
+            with lock:
+                _transmit(outcome)
+                _, name, args, notices = _receive()
+    except Closed:
+        sys.stdout.flush()

@@ -1,0 +1,84 @@
+"""Exceptions crossing the channel. Each side gets its own exception back, unchanged, when one returns to it."""
+from __future__ import annotations
+
+import linecache
+import os
+import traceback
+from importlib import import_module
+from typing import Any
+
+import bb
+
+_LIBRARY = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
+_METADATA = (".bb", ".bbappend", ".bbclass", ".inc")
+# Our exceptions that are in the engine's hands.
+raised: list[BaseException] = []
+
+
+def _frames(error: BaseException) -> list[tuple[str, int, str]]:
+    """The layers' own part of the traceback, outermost first."""
+    frames = [(frame.f_code.co_filename, line, frame.f_code.co_name)
+              for frame, line in traceback.walk_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        frames.append((error.filename, error.lineno, "the source"))
+    return [frame for frame in frames if not frame[0].startswith((_LIBRARY, "<"))]
+
+
+def _show_frames(frames: list[tuple[str, int, str]]) -> list[str]:
+    shown = []
+    for file, line, function in frames if len(frames) <= 20 else frames[:10] + frames[-10:]:
+        shown.append(f"{file}:{line}, in {'anonymous Python' if function.startswith('__anon_') else function}")
+        if source := linecache.getline(file, line).strip():
+            shown.append(f"    {source}")
+    return shown
+
+
+def _detail(error: BaseException) -> str:
+    return error.msg if isinstance(error, SyntaxError) else str(error)
+
+
+def describe(error: BaseException) -> dict[str, Any]:
+    frames = _frames(error)
+    in_metadata = [frame for frame in frames if frame[0].endswith(_METADATA)]
+    raised.append(error)
+    kind = "other"
+    if isinstance(error, bb.parse.SkipRecipe):
+        kind = "skip"
+    elif isinstance(error, bb.BBHandledException):
+        kind = "reported"
+    lines = _show_frames(frames) if len(frames) > 1 or not in_metadata else []
+    return {
+        "kind": kind,
+        "id": len(raised) - 1,
+        "token": getattr(error, "engine_error", None),
+        "type": type(error).__name__,
+        "detail": _detail(error),
+        "place": in_metadata[-1][:2] if in_metadata else None,
+        "traceback": lines,
+    }
+
+
+def explain(error: BaseException) -> str:
+    """A failure in a task, for its log."""
+    if isinstance(error, bb.process.ExecutionError):
+        return str(error)
+    headline = str(error) if hasattr(error, "engine_error") else f"{type(error).__name__}: {_detail(error)}"
+    lines = _show_frames(_frames(error)) or "".join(traceback.format_tb(error.__traceback__)).splitlines()
+    return "\n  ".join([headline, *lines])
+
+
+def rebuild(failure: dict[str, Any]) -> BaseException:
+    if failure.get("id") is not None and failure["id"] < len(raised):
+        return raised[failure["id"]]
+    module, _, name = failure["type"].rpartition(".")
+    error = getattr(import_module(module), name)(*failure["args"])
+    vars(error).update(failure.get("attributes") or {})
+    if failure.get("token") is not None:
+        error.engine_error = failure["token"]
+    return error
+
+
+def is_unexpected(error: BaseException) -> bool:
+    """False for the exceptions that callers in layers expect to catch as they are."""
+    return not isinstance(error, (bb.BBHandledException, bb.parse.SkipRecipe, bb.data_smart.ExpansionError,
+                                  bb.process.ExecutionError))

@@ -1,0 +1,184 @@
+"""Watches what the layers' Python takes from outside the datastore while recipes are parsed.
+
+Files that it looks at become inputs of the cached result. Anything that cannot be checked later (a process, the clock,
+state kept between recipes) marks the recipe as untracked, and it is then parsed again after any change of the
+configuration, as in BitBake.
+"""
+from __future__ import annotations
+
+import gc
+import os
+import sys
+import time
+from importlib.machinery import SourceFileLoader
+from types import ModuleType
+from typing import Any, Callable
+
+from convect import code, engine, libraries
+
+_OURS = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
+_UNCHANGING = (os.path.dirname(os.__file__) + os.sep, _OURS, "/dev/null")
+_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
+_OUTSIDE_EVENTS = frozenset("""subprocess.Popen os.system os.exec os.fork os.posix_spawn os.mkdir os.remove os.rename
+    os.rmdir os.symlink os.link os.truncate os.putenv os.unsetenv os.chdir socket.connect socket.getaddrinfo
+    ctypes.dlopen sqlite3.connect""".split())
+_WATCHED_EVENTS = _OUTSIDE_EVENTS | {"open", "os.listdir", "os.scandir"}
+_CONTAINERS = (dict, list, set)
+# Above zero inside a function whose result has been recorded as a whole.
+_covered = 0
+# Modules of layers that were first imported while parsing. Any later recipe may use them without a trace.
+_late_modules: list[str] = []
+_namespaces: list[tuple[dict[str, Any], dict[str, Any]]] = []
+_containers: list[tuple[Any, Any]] = []
+_memos: list[tuple[Any, int]] = []
+_keeps_state = False
+
+
+def _is_incidental(depth: int) -> bool:
+    """Importing, logging and tracebacks touch files and the clock, but no result depends on that."""
+    caller = sys._getframe(depth).f_globals.get("__name__", "")
+    return bool(_covered) or caller.startswith(("importlib", "logging", "linecache", "_frozen"))
+
+
+def _untracked(why: str) -> None:
+    engine.send("untracked", why)
+
+
+def _audit(event: str, args: tuple[Any, ...]) -> None:
+    if event not in _WATCHED_EVENTS or _is_incidental(2):
+        return
+    if event in _OUTSIDE_EVENTS or event == "open" and args[2] & _WRITING and args[0] != os.devnull:
+        _untracked(event)
+    elif not isinstance(args[0], int):
+        path = os.path.abspath(os.fsdecode(args[0] or "."))
+        if not path.startswith(_UNCHANGING):
+            engine.send("readsContent", path)
+
+
+def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
+    original = getattr(owner, name)
+
+    def watched(*args: Any, **options: Any) -> Any:
+        global _covered
+        if _is_incidental(2):
+            return original(*args, **options)
+        _covered += 1
+        try:
+            report(*args)
+            return original(*args, **options)
+        finally:
+            _covered -= 1
+    setattr(owner, name, watched)
+    for supported in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks, os.supports_effective_ids):
+        if original in supported:
+            supported.add(watched)
+
+
+def _reporter(operation: str) -> Callable[..., None]:
+    def report(path: Any = None, *_: Any) -> None:
+        if isinstance(path, (str, bytes, os.PathLike)) and path:
+            engine.send(operation, os.path.join(os.getcwd(), os.fsdecode(path)))
+    return report
+
+
+def _watch_clock() -> None:
+    import datetime
+    for name, needed in (("time", 1), ("time_ns", 1), ("gmtime", 1), ("localtime", 1), ("ctime", 1), ("strftime", 2)):
+        _wrap(time, name, lambda *args, needed=needed: _untracked("the clock") if len(args) < needed else None)
+    # A built-in class refuses new attributes, but its dictionary does not.
+    members = gc.get_referents(vars(datetime.datetime))[0]
+    for name in ("now", "utcnow"):
+        def now(kind: Any, *args: Any, _original: Any = members[name], **options: Any) -> Any:
+            _untracked("the clock")
+            return _original(kind, *args, **options)
+        members[name] = classmethod(now)
+    sys._clear_type_cache()
+
+
+def _snapshot(value: Any, depth: int = 0) -> Any:
+    if depth > 4 or not isinstance(value, _CONTAINERS):
+        return value
+    if isinstance(value, dict):
+        return {key: _snapshot(item, depth + 1) for key, item in value.items()}
+    return set(value) if isinstance(value, set) else [_snapshot(item, depth + 1) for item in value]
+
+
+def _holders(namespace: dict[str, Any]) -> list[Any]:
+    """The values through which the code of a module could remember something."""
+    found = [value for name, value in namespace.items() if not name.startswith("__")]
+    for value in list(found):
+        if getattr(value, "__module__", None) == namespace.get("__name__") and callable(value):
+            found += [*(getattr(value, "__defaults__", None) or ()), *getattr(value, "__dict__", {}).values()]
+    return found
+
+
+def _watch_state(namespace: dict[str, Any]) -> None:
+    if namespace is not code.context:
+        _namespaces.append((namespace, dict(namespace)))
+    for value in _holders(namespace):
+        if isinstance(value, _CONTAINERS):
+            _containers.append((value, _snapshot(value)))
+        elif type(value).__name__ == "_lru_cache_wrapper":
+            _memos.append((value, value.cache_info().currsize))
+
+
+def _has_changed(now: dict[str, Any], before: dict[str, Any]) -> bool:
+    if now == before:
+        return False
+    # Importing a submodule adds it to its package.
+    before.update((name, value) for name, value in now.items() if isinstance(value, ModuleType) or name[:2] == "__")
+    return now != before
+
+
+def _layer_modules() -> list[ModuleType]:
+    """Those that come from neither Python nor us."""
+    files = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))
+    return [module for module, file in files if file and not file.startswith(_UNCHANGING) and "-packages/" not in file]
+
+
+def describe_libraries() -> list[Any]:
+    """The files of the modules that the configuration loaded, and the plain data that it left in them."""
+    def plain(value: Any, depth: int = 0) -> Any:
+        if isinstance(value, (dict, list, tuple, set, frozenset)) and depth < 4:
+            items = [repr(plain(item, depth + 1)) for item in (value.items() if isinstance(value, dict) else value)]
+            return sorted(items) if isinstance(value, (set, frozenset, dict)) else items
+        return value if isinstance(value, (str, bytes, int, float)) else type(value).__name__
+
+    modules = sorted(_layer_modules(), key=lambda module: module.__name__)
+    data = [[name, plain(value)] for namespace in (code.context, *map(vars, modules))
+            for name, value in sorted(namespace.items())
+            if not name.startswith("__") and not callable(value) and not isinstance(value, ModuleType)]
+    excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
+    return [[module.__file__ for module in modules], repr([sys.version, libraries.folders, data, excluded])]
+
+
+def start() -> None:
+    for module in _layer_modules():
+        _watch_state(vars(module))
+    _watch_state(code.context)
+    execute = SourceFileLoader.exec_module
+
+    def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
+        execute(loader, module)
+        if not loader.path.startswith(_UNCHANGING) and "-packages/" not in loader.path:
+            _late_modules.append(loader.path)
+            _watch_state(vars(module))
+    setattr(SourceFileLoader, "exec_module", exec_module)
+
+    for name in ("exists", "isfile", "isdir"):
+        _wrap(os.path, name, _reporter("readsKind"))
+    for name in ("realpath", "islink", "lexists"):
+        _wrap(os.path, name, _reporter("readsLinks"))
+    for name in ("stat", "lstat", "access", "readlink", "statvfs"):
+        _wrap(os, name, lambda *_, name=name: _untracked(f"os.{name}"))
+    _watch_clock()
+    sys.addaudithook(_audit)
+
+
+def finish_recipe() -> list[Any]:
+    """Whether any recipe so far has left state behind, and the modules that were loaded late."""
+    global _keeps_state
+    _keeps_state = (_keeps_state or any(_has_changed(*pair) for pair in _namespaces)
+                    or any(now != before for now, before in _containers)
+                    or any(memo.cache_info().currsize != size for memo, size in _memos))
+    return [_keeps_state, _late_modules]

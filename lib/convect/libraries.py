@@ -1,0 +1,77 @@
+"""addpylib: a layer's Python package, and those of its functions that count in signatures."""
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from types import FunctionType, MethodType
+
+from convect import code
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class LibraryFunction:
+    """A public function or class of a module in BBIMPORTS."""
+
+    def __init__(self, function: Any, module: str, file: str, neighbours: frozenset[str]) -> None:
+        self.function, self.module, self.file, self.neighbours = function, module, file, neighbours
+        self.excluded: set[str] = set()
+        # A function is scanned with only the visitors that were imported before it.
+        self.visitor_of = dict(visitors).get
+
+    def source(self) -> tuple[str, int] | None:
+        import inspect
+        try:
+            lines, first = inspect.getsourcelines(self.function)
+        except (TypeError, OSError):
+            return None
+        return "".join(lines), first
+
+
+functions: dict[str, LibraryFunction] = {}
+# A function's `visitorcode` says what a call of it depends on, in place of the usual rules.
+visitors: dict[str, Any] = {}
+folders: list[str] = []
+
+
+def _defining_file(function: Any) -> str | None:
+    if isinstance(function, type):
+        return getattr(sys.modules.get(function.__module__), "__file__", None)
+    plain = function.__func__ if isinstance(function, MethodType) else function
+    return plain.__code__.co_filename if isinstance(plain, FunctionType) else None
+
+
+def _register(module_name: str) -> None:
+    module = import_module(module_name)
+    public = {name: value for name, value in sorted(vars(module).items()) if name[0] != "_" and callable(value)}
+    neighbours = frozenset(public)
+    for name, function in public.items():
+        if module.__file__ and _defining_file(function) == module.__file__:
+            functions[f"{module_name}.{name}"] = LibraryFunction(function, module_name, module.__file__, neighbours)
+            if visitor := getattr(function, "visitorcode", None):
+                visitors[f"{module_name}.{name}"] = visitor
+
+
+def add(folder: str, namespace: str, global_modules: list[str]) -> None:
+    for name in global_modules:
+        if name not in code.context:
+            code.context[name] = __import__(name)
+    if folder not in sys.path:
+        sys.path.append(folder)
+    if folder not in folders:
+        folders.append(folder)
+    package = code.context[namespace] = __import__(namespace)
+    for name in getattr(package, "BBIMPORTS", ()):
+        _register(f"{namespace}.{name}")
+
+
+def names() -> list[str]:
+    return list(functions)
+
+
+def exclude(exclusions: dict[str, list[str]]) -> None:
+    """The configuration's [vardepsexclude] flags on library functions."""
+    for name, excluded in exclusions.items():
+        functions[name].excluded = set(excluded)

@@ -1,0 +1,18 @@
+"""The start of each Python process: `python3 main.py SOCKET FOLDER`."""
+import os
+import sys
+
+# The script's own folder holds modules, such as code.py, that would hide those of the standard library.
+sys.path[0] = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+sys.setrecursionlimit(5000)
+
+
+def main() -> None:
+    from convect import engine
+    engine.attach(engine.open_socket(sys.argv[1]))
+    engine.folder = sys.argv[2]
+    from convect import processes
+    processes.run()
+
+
+main()

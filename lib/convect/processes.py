@@ -1,0 +1,159 @@
+"""The engine's Python processes: the one that read the configuration, and those forked from it."""
+from __future__ import annotations
+
+import fcntl
+import gc
+import os
+import signal
+import sys
+
+import bb
+from convect import engine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+# The process groups of the running tasks, which must not outlive the engine.
+task_groups: set[int] = set()
+_build_lock = -1
+_fork_hooks_apply = True
+# Set in a task, whose forks each get a connection and a copy of the datastores.
+connect_fork: Callable[[], int] | None = None
+_fork_descriptor = -1
+
+
+def _before_fork() -> None:
+    global _fork_descriptor
+    if _fork_hooks_apply:
+        engine.lock.acquire()
+        _fork_descriptor = connect_fork() if connect_fork and engine.descriptor >= 0 else -1
+
+
+def _after_fork_in_parent() -> None:
+    if _fork_hooks_apply:
+        if _fork_descriptor >= 0:
+            os.close(_fork_descriptor)
+        engine.lock.release()
+
+
+def _after_fork_in_child() -> None:
+    global _build_lock
+    engine.attach(_fork_descriptor if _fork_hooks_apply else -1)
+    task_groups.clear()
+    if _build_lock >= 0:
+        os.close(_build_lock)
+        _build_lock = -1
+
+
+def fork(body: Callable[[], int]) -> int:
+    """Run `body` in a child that has no connection yet, and that ends with the status it returns."""
+    global _fork_hooks_apply
+    sys.stdout.flush()
+    sys.stderr.flush()
+    _fork_hooks_apply = False
+    try:
+        pid = os.fork()
+    finally:
+        _fork_hooks_apply = True
+    if pid:
+        return pid
+    status = 1
+    try:
+        status = body()
+    except engine.Closed:
+        pass
+    except BaseException:
+        import traceback
+        traceback.print_exc()
+    finally:
+        os._exit(status)
+
+
+def prepare_to_fork() -> None:
+    """A collection would write to every object, and so copy every page that the children share."""
+    import convect.failures  # noqa: F401
+    import convect.purity  # noqa: F401
+    import convect.analysis  # noqa: F401
+    gc.freeze()
+
+
+def start_nursery(path: str) -> list[int]:
+    """Keep this process's state, and fork a copy of it for each parser thread that connects."""
+    import select
+    import socket
+    prepare_to_fork()
+    listener = socket.socket(socket.AF_UNIX)
+    listener.bind(path)
+    listener.listen(1024)
+    # The nursery and its forks end when this process does, which it sees as the end of this pipe.
+    lifeline, held_open = os.pipe()
+
+    def serve(connection: socket.socket) -> int:
+        listener.close()
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        engine.attach(connection.detach())
+        engine.serve()
+        return 0
+
+    def nurse() -> int:
+        os.close(held_open)
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        while lifeline not in select.select([listener, lifeline], [], [])[0]:
+            with listener.accept()[0] as connection:
+                fork(lambda: serve(connection))
+        os.killpg(0, signal.SIGKILL)
+        return 0
+
+    with listener:
+        pid = fork(nurse)
+    os.close(lifeline)
+    return [pid, held_open]
+
+
+def stop_nursery(pid: int, held_open: int) -> None:
+    os.write(held_open, b".")
+    os.close(held_open)
+    os.waitpid(pid, 0)
+
+
+def lock_build_directory(path: str, holder: str) -> str | None:
+    """None once the lock is ours; else what its holder wrote. The kernel frees it however this process ends."""
+    global _build_lock
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # BitBake deletes the file as it leaves.
+        if os.fstat(descriptor).st_ino != os.stat(path).st_ino:
+            raise FileNotFoundError(path)
+    except (BlockingIOError, FileNotFoundError):
+        with open(descriptor, errors="replace") as file:
+            return file.read().strip()
+    os.ftruncate(descriptor, 0)
+    os.write(descriptor, f"{holder}\n".encode())
+    _build_lock = descriptor
+    return None
+
+
+def configure(settings: dict[str, Any]) -> None:
+    import bb.msg
+    bb.msg.send_to_engine(settings["level"], settings["domains"])
+
+
+def set_version(version: str) -> None:
+    bb.__version__ = version
+
+
+def run() -> None:
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork_in_parent, after_in_child=_after_fork_in_child)
+    gc.set_threshold(20000)
+    try:
+        engine.serve()
+    finally:
+        for group in task_groups:
+            try:
+                os.killpg(group, signal.SIGKILL)
+            except OSError:
+                pass
+    os._exit(0)

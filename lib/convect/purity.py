@@ -1,0 +1,172 @@
+"""Decides whether an inline expression depends on nothing but the datastore, so that the engine may replay it.
+
+It follows every name that the code mentions, whether or not that branch runs, and trusts only what it knows. The safe
+mistake is to call code impure: that costs a trip to Python.
+"""
+from __future__ import annotations
+
+import builtins
+import os
+import re
+import sys
+from opcode import opmap
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from typing import Any, Iterator
+
+from convect import code
+
+_PURE_MODULES = frozenset("""base64 binascii bisect collections collections.abc copy enum fnmatch functools hashlib
+    heapq itertools json math operator re shlex string struct textwrap typing urllib urllib.parse
+    convect.engine""".split())
+_PURE_PATH_FUNCTIONS = frozenset("""basename commonpath commonprefix dirname isabs join normpath sep split splitext
+    pardir curdir""".split())
+# With absolute paths, as layers have them, these do not depend on the working directory either.
+_PURE_PATH_FUNCTIONS |= {"relpath", "abspath"}
+# Messages, exceptions and flags, which all reach the engine as operations or change nothing.
+_TRUSTED_IN_BB = frozenset("""debug note plain verbnote warn warnonce error erroronce fatal""".split())
+_IMPURE_BUILTINS = frozenset("""open eval exec compile globals locals vars input print id hash getattr setattr delattr
+    breakpoint __import__""".split())
+_STATEFUL_OPCODES = frozenset(opmap[name] for name in ("STORE_GLOBAL", "DELETE_GLOBAL"))
+_STORE_ATTR = opmap["STORE_ATTR"]
+_STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+_IMMUTABLE = (str, bytes, int, float, type(None), re.Pattern)
+
+
+class _Impure(Exception):
+    pass
+
+
+def _is_constant(value: Any) -> bool:
+    return isinstance(value, _IMMUTABLE) or isinstance(value, (tuple, frozenset)) and all(map(_is_constant, value))
+
+
+def _is_standard(module_name: str | None) -> bool:
+    module = sys.modules.get(module_name or "")
+    file = getattr(module, "__file__", None)
+    if file is None:
+        return not hasattr(module, "__path__")
+    return file.startswith(_STANDARD_LIBRARY) and "-packages" not in file
+
+
+def _code_objects(outer: CodeType) -> Iterator[CodeType]:
+    yield outer
+    for constant in outer.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _code_objects(constant)
+
+
+class _Survey:
+    def __init__(self) -> None:
+        # The names looked up in the context. A recipe that defines one of them anew needs a survey of its own.
+        self.context_names: set[str] = set()
+        self.seen: set[int] = set()
+
+    def visit_code(self, outer: CodeType, scope: dict[str, Any], is_method: bool = False) -> None:
+        names: set[str] = set()
+        for inner in _code_objects(outer):
+            opcodes = inner.co_code[::2]
+            if not _STATEFUL_OPCODES.isdisjoint(opcodes) or _STORE_ATTR in opcodes and not is_method:
+                raise _Impure()
+            names.update(inner.co_names)
+        if scope is code.context:
+            self.context_names |= names
+        modules: set[int] = set()
+        for name in names:
+            if name in scope:
+                self.visit_value(name, scope[name], names, modules)
+            elif name in _IMPURE_BUILTINS and not self.is_only_attribute(outer, name):
+                raise _Impure()
+            elif name in ("bb", "os"):
+                self.visit_value(name, getattr(builtins, name), names, modules)
+        for imported in self.imports(outer):
+            if imported not in sys.modules:
+                raise _Impure()
+            for name in (imported, imported.partition(".")[0]):
+                self.visit_value(name, sys.modules[name], names, modules)
+
+    @staticmethod
+    def instructions(outer: CodeType, opname: str) -> Iterator[str]:
+        import dis
+        for inner in _code_objects(outer):
+            if opmap[opname] in inner.co_code[::2]:
+                yield from (each.argval for each in dis.get_instructions(inner) if each.opname == opname)
+
+    def imports(self, outer: CodeType) -> Iterator[str]:
+        return self.instructions(outer, "IMPORT_NAME")
+
+    def is_only_attribute(self, outer: CodeType, name: str) -> bool:
+        """`re.compile` is not the built-in `compile`."""
+        return all(name not in self.instructions(outer, opname) for opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+
+    def visit_value(self, name: str, value: Any, names: set[str], modules: set[int]) -> None:
+        if isinstance(value, ModuleType):
+            if id(value) not in modules:
+                modules.add(id(value))
+                self.visit_module(value, names, modules)
+        elif isinstance(value, (FunctionType, BuiltinFunctionType, type)):
+            self.visit_callable(value)
+        # Anything else may be state. By custom, a name in capitals or a compiled pattern is not assigned again.
+        elif not (_is_constant(value) and (name.upper() == name or name.startswith("__") or hasattr(value, "pattern"))):
+            raise _Impure()
+
+    def visit_module(self, module: ModuleType, names: set[str], modules: set[int]) -> None:
+        if module.__name__ in _PURE_MODULES:
+            return
+        members = vars(module)
+        used = [name for name in names if name in members]
+        if module is os or module is os.path:
+            if not (_PURE_PATH_FUNCTIONS | {"path", "os"}).issuperset(used):
+                raise _Impure()
+            if module is os:
+                self.visit_module(os.path, names, modules)
+        elif _is_standard(module.__name__):
+            raise _Impure()
+        else:
+            for name in used:
+                if module.__name__ != "bb" or name not in _TRUSTED_IN_BB:
+                    self.visit_value(name, members[name], names, modules)
+
+    def visit_callable(self, value: Any, is_method: bool = False) -> None:
+        if id(value) in self.seen:
+            return
+        self.seen.add(id(value))
+        is_layer_function = isinstance(value, FunctionType) and value.__globals__ is code.context
+        if isinstance(value, type) and issubclass(value, BaseException):
+            return
+        if not is_layer_function and _is_standard(value.__module__):
+            module = (value.__module__ or "").lstrip("_")
+            if module not in _PURE_MODULES and not (module == "builtins" and isinstance(value, type)):
+                raise _Impure()
+        elif isinstance(value, FunctionType):
+            self.visit_function(value, is_method)
+        elif isinstance(value, type):
+            self.visit_class(value)
+        else:
+            raise _Impure()
+
+    def visit_function(self, function: FunctionType, is_method: bool) -> None:
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        closed_over = [name for name in function.__code__.co_freevars if name != "__class__"]
+        attributes = set(vars(function)) - {"bb_vardeps", "bb_vardepsexclude", "visitorcode"}
+        if closed_over or attributes or not all(map(_is_constant, defaults)):
+            raise _Impure()
+        self.visit_code(function.__code__, function.__globals__, is_method and function.__name__ == "__init__")
+
+    def visit_class(self, kind: type) -> None:
+        for base in kind.__bases__:
+            self.visit_callable(base)
+        for name, member in vars(kind).items():
+            if isinstance(member, FunctionType):
+                self.visit_callable(member, True)
+            elif name not in ("__dict__", "__weakref__", "__annotations__") and not _is_constant(member):
+                raise _Impure()
+
+
+def survey(text: str) -> tuple[bool, set[str]]:
+    """Whether an expression is pure, and the names in the context on which that verdict rests."""
+    found = _Survey()
+    try:
+        found.visit_code(code.expression(text)[0], code.context)
+    except (_Impure, SyntaxError):
+        return False, found.context_names
+    return True, found.context_names

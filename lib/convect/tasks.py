@@ -1,0 +1,147 @@
+"""An executor's warm interpreter, which forks one process for each task."""
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import shlex
+import signal
+import subprocess
+import sys
+from typing import Any
+
+import bb
+import bb.build
+from convect import engine, failures, processes, values
+
+# By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
+# the needs that count in its hash.
+_tasks: dict[str, tuple[Any, ...]] = {}
+_hashes: dict[str, tuple[str, str]] = {}
+# Under pseudo, the ids that a task sees are not the real ones.
+_real_ids = (0, 0)
+
+
+def prepare(verbose: bool, ids: tuple[int, int]) -> None:
+    """Load once what each task would otherwise load for itself."""
+    global _real_ids
+    import bb.running  # noqa: F401
+    import ctypes  # noqa: F401
+    bb.build.verboseShellLogging = bb.build.verboseStdoutLogging = verbose
+    _real_ids = ids
+    processes.prepare_to_fork()
+
+
+def load_plan(path: str) -> None:
+    global _tasks, _hashes
+    with open(path, "rb") as file:
+        state = pickle.load(file)
+    _hashes = state["hashes"]
+    if "tasks" in state:
+        _tasks = state["tasks"]
+        bb.parse.siggen.set_taskdata(state["generator"])
+    else:
+        bb.parse.siggen.set_taskhashes(state["newer"])
+    processes.prepare_to_fork()
+
+
+def _dependency_data(first: str, restoring: dict[str, list[str]] | None) -> dict[str, Any]:
+    """BB_TASKDEPDATA. A setscene task sees only what its own [depends] flag reaches."""
+    data, waiting = {}, [first]
+    for tid in waiting:
+        if tid not in data:
+            pn, task, fn, needs, provides, hashfn, counted = _tasks[tid]
+            needs = needs if restoring is None else set(restoring[tid])
+            data[tid] = bb.TaskData(pn, task, fn, needs, provides, *_hashes[tid], hashfn, counted)
+            waiting += needs
+    return data
+
+
+def _end_with_children(*_: Any) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    os.killpg(0, signal.SIGTERM)
+
+
+def _connect(path: str, token: int) -> int:
+    from marshal import dumps
+    descriptor = engine.open_socket(path)
+    greeting = dumps([("hello", token), None], 2)
+    os.write(descriptor, len(greeting).to_bytes(4, "little") + greeting)
+    return descriptor
+
+
+def _become_task(job: dict[str, Any]) -> None:
+    """A session of its own keeps the terminal's Ctrl-C away, and lets the task be ended with all that it started."""
+    os.setsid()
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, _end_with_children)
+    bb.utils.signal_on_parent_exit("SIGTERM")
+    if job["umask"] is not None:
+        os.umask(job["umask"])
+    engine.attach(_connect(job["socket"], job["token"]))
+    processes.connect_fork = lambda: _connect(job["socket"], engine.call("task.fork"))
+    bb.event.worker_pid = os.getpid()
+    bb.msg.enter_task()
+
+
+def _set_environment(d: Any, job: dict[str, Any]) -> None:
+    exported = dict(bb.data.exported_vars(d))
+    os.environ.clear()
+    os.environ.update({**exported, **job["environment"]})
+    for name, value in job["environment"].items():
+        d.setVar(name, value)
+        d.setVarFlag(name, "export", "1")
+    for name in (d.getVarFlag(job["task"], "exports") or "").split():
+        d.setVarFlag(name, "export", "1")
+        if (value := d.getVar(name)) is not None:
+            os.environ[name] = value
+
+
+def _run(job: dict[str, Any]) -> int:
+    _become_task(job)
+    task, recipe = job["task"], job["recipe"]
+    try:
+        dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
+        d = values.store_of(engine.call("task.parse", dependency_data))
+        bb.parse.siggen.setup_datacache_from_datastore(recipe, d)
+        bb.utils.set_process_name(f"{d.getVar('PN')}:{task[3:]}")
+        if not bb.utils.to_boolean(d.getVarFlag(task, "network")):
+            engine.network_allowed = False
+            if bb.utils.is_local_uid(str(_real_ids[0])):
+                bb.utils.disable_network(*_real_ids)
+        _set_environment(d, job)
+        if job["restoring"] is not None:
+            d.setVarFlag(task, "quieterrors", "1")
+        try:
+            return bb.build.exec_task(recipe, task, d)
+        finally:
+            if job["fakeroot"]:
+                # Has pseudo write out its database.
+                subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
+    except Exception as error:
+        if not isinstance(error, bb.BBHandledException):
+            bb.error(failures.explain(error))
+        return 1
+    finally:
+        sys.stdout.flush()
+        engine.flush()
+
+
+def start(job: dict[str, Any]) -> int:
+    # pseudo reads its settings when a process forks, so they must be in place before.
+    with bb.utils.environment(**job["environment"]):
+        pid = processes.fork(lambda: _run(job))
+    processes.task_groups.add(pid)
+    return pid
+
+
+def reap(pid: int) -> int | None:
+    """The exit status, or minus the signal. None while the process runs."""
+    ended, status = os.waitpid(pid, os.WNOHANG)
+    if not ended:
+        return None
+    processes.task_groups.discard(pid)
+    if os.WIFSIGNALED(status):
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+    return os.waitstatus_to_exitcode(status)

@@ -1,0 +1,77 @@
+"""Values of variables on the channel. Text, numbers and None travel as they are; any other object stays here."""
+from __future__ import annotations
+
+import copy
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_objects: list[Any] = []
+# The datastores that the engine handed to us, by handle.
+stores: dict[int, Any] = {}
+
+
+class Deferred:
+    """A value that is only worked out if somebody reads it."""
+
+    def __init__(self, make: Any) -> None:
+        self.make = make
+
+
+def store_of(handle: int) -> Any:
+    store = stores.get(handle)
+    if store is None:
+        from bb.data_smart import DataSmart
+        store = stores[handle] = DataSmart(handle)
+    return store
+
+
+def pack(value: Any) -> Any:
+    if value is None or isinstance(value, (str, bool)) or type(value) is int and abs(value) < 1 << 31:
+        return value
+    from bb.data_smart import DataSmart
+    if isinstance(value, DataSmart):
+        return {"store": value.handle}
+    _objects.append(value)
+    try:
+        truthy = bool(value)
+    except Exception:
+        truthy = True
+    return {"object": len(_objects) - 1, "truthy": truthy}
+
+
+def held(number: int) -> Any:
+    value = _objects[number]
+    if type(value) is Deferred:
+        value = _objects[number] = value.make()
+    return value
+
+
+def unpack(value: Any, shallow_copy: bool = True) -> Any:
+    """A reader gets a shallow copy of an object, as in BitBake."""
+    if type(value) is list:
+        return [unpack(item) for item in value]
+    if type(value) is not dict:
+        return value
+    if "store" in value:
+        return store_of(value["store"])
+    return copy.copy(held(value["object"])) if shallow_copy else held(value["object"])
+
+
+def show(value: Any) -> str:
+    return str(unpack(value, False))
+
+
+def items(value: Any) -> list[Any]:
+    return [list(item) if isinstance(item, (list, tuple)) else item for item in unpack(value, False)]
+
+
+def count() -> int:
+    return len(_objects)
+
+
+def forget_since(number: int, last_handle: int) -> None:
+    del _objects[number:]
+    for handle in [each for each in stores if each > last_handle]:
+        del stores[handle]

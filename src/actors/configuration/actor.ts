@@ -1,0 +1,242 @@
+/**
+ * The configuration actor. It owns the base datastores and the Python in which they were read, so it also fires the
+ * build's events and runs the signature generator.
+ */
+import { join } from 'node:path';
+import { showEverything } from '../../core/data/listing.js';
+import { packHistory, takeSnapshot } from '../../core/data/snapshot.js';
+import type { Store } from '../../core/data/store.js';
+import { nameOf } from '../../core/data/name.js';
+import { MetadataError } from '../../core/errors.js';
+import { type Collection, readCollections } from '../../core/layers/collections.js';
+import type { ConfigurationRequest } from '../../core/layers/configuration.js';
+import { discover, type Discovery } from '../../core/layers/discovery.js';
+import { findConfFile } from '../../core/layers/layer-conf.js';
+import { placeOf, type Setting, settingOf } from '../../core/layers/settings.js';
+import { type Preferences, readPreferences } from '../../core/providers/preferences.js';
+import { handlersOf } from '../../core/recipe/events.js';
+import { CLASS_LIST } from '../../core/recipe/reader.js';
+import { readRecipe, type RecipeFile } from '../../core/recipe/variants.js';
+import { type InputValues, inputValues } from '../../core/signature/signature-file.js';
+import { folderOf } from '../../core/text/paths.js';
+import { kindOf } from '../file-state.js';
+import type { Announcement, LogLine } from '../messages.js';
+import type { ParserSeed, SignatureRequest } from '../parser/protocol.js';
+import { Evaluator, type EvaluatorOptions, type SignaturePolicy } from '../python/evaluator.js';
+import { launchPython, type PythonProcess } from '../python/launch.js';
+import type { Wire } from '../python/operation.js';
+import { lockBuildDirectory } from './build-lock.js';
+import { diskFinder } from './finder.js';
+import { type ConfigurationState, fingerprintOf } from './fingerprint.js';
+import { answer, finalised, type Subject, type VariableQuery } from './inspection.js';
+
+export interface OpenRequest extends EvaluatorOptions, ConfigurationRequest {
+  /** The engine's private folder for sockets. */
+  readonly folder: string;
+}
+
+export interface Opened {
+  readonly topDir: string;
+  /** Where stray output of the layers' Python goes. */
+  readonly outputFile: string;
+  /** The classes of each configuration, by multiconfig name. */
+  readonly baseClasses: Readonly<Record<string, readonly string[]>>;
+  readonly collections: readonly Collection[];
+  /** The event classes that handlers listen to; `*` stands for all. */
+  readonly heard: readonly string[];
+}
+
+/** In the arguments of `call`, stands for a configuration's datastore. */
+export interface StoreOf {
+  readonly storeOf: string;
+}
+
+export type Notice = { log: LogLine } | { announcement: Announcement } | { pid: number };
+
+export class ConfigurationActor {
+  evaluator!: Evaluator;
+  private process: PythonProcess | undefined;
+  private folder = '';
+  private stores = new Map<string, Store>();
+  /** The datastores as recipes saw them, before the build set its own variables. */
+  private parsedFrom = new Map<string, Store>();
+  private collections: readonly Collection[] = [];
+  private nursery: Wire[] | undefined;
+  private nurseries = 0;
+
+  constructor(private readonly notify: (notice: Notice) => void) {}
+
+  async open(request: OpenRequest): Promise<Opened> {
+    const { cwd, environment, folder } = request;
+    const files = { kind: kindOf, read: () => new Uint8Array() };
+    const layersFile = findConfFile(files, 'bblayers.conf', environment.BBPATH, cwd);
+    const topDir = layersFile ? folderOf(folderOf(layersFile)) : cwd;
+    // A command in the wrong folder fails, and should leave nothing behind there.
+    const isBuildDirectory = layersFile !== undefined || environment.BBPATH !== undefined || request.before.length > 0;
+    const outputFile = isBuildDirectory ? join(topDir, 'bitbake-cookerdaemon.log') : '/dev/null';
+    this.folder = folder;
+    this.process = await launchPython({ folder, cwd, environment, outputFile });
+    this.notify({ pid: this.process.pid });
+
+    const log = (level: number, text: string, domain?: string): void => this.notify({ log: { level, text, domain } });
+    const evaluator = (this.evaluator = new Evaluator(this.process.channel, request, log));
+    evaluator.operations.event = (_, event: string, fields: Announcement['fields']) =>
+      this.notify({ announcement: { event, fields } });
+    if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir);
+    this.parsedFrom = this.stores = evaluator.readConfiguration(request);
+    this.collections = readCollections(this.store(''));
+    const all = [...this.stores];
+    return {
+      topDir: this.store('').text('TOPDIR') ?? topDir,
+      outputFile,
+      baseClasses: Object.fromEntries(all.map(([mc, store]) => [mc, store.list(CLASS_LIST)])),
+      collections: this.collections,
+      heard: [
+        ...new Set(all.flatMap(([, { handlers }]) => handlers.flatMap(({ mask }) => (mask.length ? mask : ['*'])))),
+      ],
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.process?.close();
+  }
+
+  settings(names: readonly string[], mc = ''): Setting[] {
+    return names.map((name) => settingOf(this.store(mc), name));
+  }
+
+  flagSettings(names: readonly string[], flag: string): Setting[] {
+    const store = this.store('');
+    return names.map((name) => ({
+      name: `${name}[${flag}]`,
+      value: store.flagText(name, flag),
+      place: placeOf(store, name),
+    }));
+  }
+
+  /** Sets variables in every configuration. */
+  set(values: Readonly<Record<string, string | readonly string[]>>): void {
+    for (const store of this.stores.values())
+      for (const [name, value] of Object.entries(values)) store.set(name, value);
+  }
+
+  /** Chooses the signature generator again, once the services that it uses have their addresses. */
+  signaturePolicy(): SignaturePolicy {
+    this.evaluator.chooseSignatureGenerator(this.store(''));
+    return this.evaluator.signaturePolicy;
+  }
+
+  /** Sets the variables of a build, and returns BUILDNAME as written and expanded. */
+  beginBuild(values: Readonly<Record<string, string>>): [raw: string, expanded: string] {
+    this.stores = new Map([...this.parsedFrom].map(([mc, store]) => [mc, store.copy()]));
+    this.set(values);
+    for (const store of this.stores.values())
+      if (!store.raw(nameOf('BUILDNAME'))) store.set('BUILDNAME', '${DATE}${TIME}');
+    return [this.store('').rawText('BUILDNAME')!, this.store('').text('BUILDNAME')!];
+  }
+
+  fire(eventClass: string, args: readonly Wire[], mc: string): void {
+    const store = this.store(mc);
+    const handlers = handlersOf(store, eventClass);
+    if (handlers.length)
+      this.evaluator.python.fireWith(
+        handlers,
+        eventClass,
+        args.map((plain) => ({ plain })),
+        store,
+      );
+  }
+
+  /** Calls a function of lib/convect. */
+  call(target: string, ...args: (Wire | StoreOf)[]): Wire {
+    const { python } = this.evaluator;
+    const isStore = (arg: unknown): arg is StoreOf => typeof arg === 'object' && arg !== null && 'storeOf' in arg;
+    return python.python(
+      target,
+      ...args.map((arg) => (isStore(arg) ? python.handles.of(this.store(arg.storeOf)) : arg)),
+    );
+  }
+
+  discover(mc: string): Discovery {
+    return discover(this.recipeBase(mc), mc, this.collections, diskFinder(this.evaluator.files.cwd));
+  }
+
+  preferences(mc: string): Preferences {
+    return readPreferences(this.recipeBase(mc));
+  }
+
+  fingerprint(mc: string): ConfigurationState {
+    const store = this.recipeBase(mc);
+    return fingerprintOf(this.evaluator, store, takeSnapshot(store));
+  }
+
+  /** Freezes the present state of Python and of the datastores, for parser threads to start from. */
+  seedParsers(): ParserSeed {
+    this.releaseParsers();
+    const socket = join(this.folder, `nursery-${++this.nurseries}`);
+    const configurations = [...this.parsedFrom].map(([mc, store]) => {
+      return { mc, snapshot: JSON.stringify(takeSnapshot(store)), history: packHistory(store) };
+    });
+    this.nursery = this.call('convect.processes.start_nursery', socket) as Wire[];
+    return { socket, configurations, policy: this.evaluator.signaturePolicy };
+  }
+
+  releaseParsers(): void {
+    if (this.nursery !== undefined) this.call('convect.processes.stop_nursery', ...this.nursery);
+    this.nursery = undefined;
+  }
+
+  environment(subject: Subject): string {
+    return this.inspect(subject, (store) => showEverything(store, this.store(subject.mc)));
+  }
+
+  variables(subject: Subject, queries: readonly VariableQuery[]): (string | undefined)[] {
+    return this.inspect(subject, (store) => queries.map((query) => answer(store, query)));
+  }
+
+  /** Parses a recipe as the parser threads did, to show what went into a task's base hash. */
+  hashInputs(recipe: RecipeFile & { variant: string }, task: string, earlier: Readonly<Record<string, string>>) {
+    const { evaluator } = this;
+    const base = this.recipeBase(recipe.mc).copy();
+    for (const [name, value] of Object.entries(earlier)) if (base.rawText(name) !== value) base.set(name, value);
+    let found: { hash: string | undefined; values: InputValues } = { hash: undefined, values: {} };
+    const sign = (store: Store, variant: string): void => {
+      const { hashes, signatures } = evaluator.sign(store, recipe.file, variant);
+      found = { hash: hashes.get(task), values: signatures ? inputValues(signatures, task) : {} };
+    };
+    evaluator.python.withRecipe(() => readRecipe(evaluator.reader, base, recipe, { only: recipe.variant, sign }));
+    return found;
+  }
+
+  /** Has the signature generator say which files `-S` should write. */
+  signatureRequests(options: readonly string[]): SignatureRequest[] {
+    const requests: SignatureRequest[] = [];
+    this.evaluator.operations['signature.write'] = (
+      _,
+      recipe: string,
+      task: string,
+      path: string,
+      fields: SignatureRequest['fields'],
+    ) => {
+      requests.push({ recipe, task, path, fields });
+    };
+    this.call('convect.planning.dump_signatures', options);
+    return requests;
+  }
+
+  private inspect<Result>(subject: Subject, ask: (store: Store) => Result): Result {
+    const { evaluator } = this;
+    return evaluator.python.withRecipe(() => ask(finalised(evaluator, this.recipeBase(subject.mc), subject)));
+  }
+
+  private recipeBase(mc: string): Store {
+    this.store(mc);
+    return this.parsedFrom.get(mc)!;
+  }
+
+  private store(mc: string): Store {
+    const store = this.stores.get(mc);
+    if (!store) throw new MetadataError(`there is no configuration named ${mc} in BBMULTICONFIG`);
+    return store;
+  }
+}

@@ -1,0 +1,33 @@
+/** One command at a time in a build directory. The lock is BitBake's, so the two engines keep each other out too. */
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MetadataError, PythonError } from '../../core/errors.js';
+import { Level } from '../../core/log.js';
+import type { Interpreter } from '../python/interpreter.js';
+
+const PATIENCE_MS = 60_000;
+const QUIET_MS = 1000;
+
+/** Node cannot flock, so Python holds the lock, and it is freed however the engine ends. */
+export async function lockBuildDirectory(python: Interpreter, topDir: string): Promise<void> {
+  const path = join(topDir, 'bitbake.lock');
+  const start = Date.now();
+  for (let hasSaid = false; ; await sleep(50)) {
+    let holder;
+    try {
+      holder = python.python('convect.processes.lock_build_directory', path, String(process.pid)) as string | null;
+    } catch (error) {
+      throw error instanceof PythonError
+        ? new MetadataError(`cannot lock the build directory: ${error.detail}`)
+        : error;
+    }
+    if (holder === null) return;
+    const waited = Date.now() - start;
+    const busy = `${topDir} is in use by ${/^\d+/.test(holder) ? `process ${parseInt(holder)}` : 'another command'}`;
+    if (waited > PATIENCE_MS)
+      throw new MetadataError(busy, undefined, 'Wait for it to end, or use another build directory.');
+    if (waited < QUIET_MS || hasSaid) continue;
+    python.log(Level.note, `${busy}; waiting for it`);
+    hasSaid = true;
+  }
+}

@@ -1,0 +1,22 @@
+/** The thread of the configuration actor. */
+import { parentPort } from 'node:worker_threads';
+import { expose } from 'comlink';
+import { endpointOf } from '../endpoint.js';
+import { kindOf } from '../file-state.js';
+import { explain, type Outcome } from '../messages.js';
+import { ConfigurationActor } from './actor.js';
+
+const port = parentPort!;
+// Notices share the port with comlink's replies, so each arrives before the result of the call that caused it.
+const actor = new ConfigurationActor((notice) => port.postMessage({ notice }));
+const noFiles = { kind: kindOf, read: () => new Uint8Array() };
+
+async function perform(method: keyof ConfigurationActor, args: unknown[]): Promise<Outcome<unknown>> {
+  try {
+    return { value: await Reflect.apply(actor[method] as () => unknown, actor, args) };
+  } catch (error) {
+    return { errors: explain(error, actor.evaluator?.files ?? noFiles) };
+  }
+}
+
+expose(perform, endpointOf(port));

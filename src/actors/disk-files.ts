@@ -1,0 +1,123 @@
+/** The disk, for the core. While a recipe is parsed for the cache, it records what the result depends on. */
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Level, type Log } from '../core/log.js';
+import type { MetadataFiles } from '../core/recipe/reader.js';
+import { parseFile } from '../core/syntax/parser.js';
+import type { Syntax } from '../core/syntax/statement.js';
+import {
+  contentState,
+  digestOf,
+  type FileState,
+  type Kind,
+  kindOf,
+  linkState,
+  statementsDigest,
+} from './file-state.js';
+
+export class FileInputs {
+  readonly states = new Map<string, FileState>();
+  /** The parse ran a process, read the clock or did something else that cannot be checked later. */
+  isUntracked = false;
+}
+
+interface Parsed {
+  readonly bytes: Buffer;
+  readonly syntax: Syntax;
+  state?: FileState;
+}
+
+/** What is at a path. When it is missing, `evidence` is the highest folder above it that is missing too. */
+interface Finding {
+  readonly kind: Kind;
+  readonly evidence: string;
+}
+
+export class DiskFiles implements MetadataFiles {
+  /** Set while recording. Findings are only remembered then: the configuration and tasks make files and look again. */
+  inputs: FileInputs | undefined;
+  private readonly parsed = new Map<string, Parsed>();
+  private readonly findings = new Map<string, Finding>();
+  private readonly links = new Map<string, string>();
+  private readonly modules = new Map<string, FileState>();
+  /** The files that were compared with the disk since it was last seen to change. */
+  private readonly checked = new Set<string>();
+
+  constructor(
+    readonly cwd: string,
+    private readonly log: Log,
+  ) {}
+
+  kind(path: string): Kind {
+    const { inputs } = this;
+    if (!inputs) return kindOf(this.absolute(path));
+    const { kind, evidence } = this.find(this.absolute(path));
+    if (!inputs.states.has(evidence)) inputs.states.set(evidence, kind);
+    return kind;
+  }
+
+  read(path: string): Uint8Array {
+    this.noteContent(path);
+    return readFileSync(this.absolute(path));
+  }
+
+  syntax(path: string): Syntax {
+    const { inputs } = this;
+    let known = this.parsed.get(path);
+    if (!known || !inputs || !this.checked.has(path)) {
+      const bytes = readFileSync(path);
+      if (!known?.bytes.equals(bytes)) {
+        known = { bytes, syntax: parseFile(bytes, path) };
+        for (const warning of known.syntax.warnings) this.log(Level.warnOnce, warning);
+        // A recipe is read once a thread, unless its tasks run.
+        if (!inputs || !path.endsWith('.bb')) this.parsed.set(path, known);
+      }
+      if (inputs) this.checked.add(path);
+    }
+    // Any edit of a recipe itself has it parsed again, which people use to refresh it.
+    const statements = () => (/\.bb(append)?$/.test(path) ? '' : ` ${statementsDigest(known.syntax)}`);
+    inputs?.states.set(path, (known.state ??= `=${digestOf(known.bytes)}${statements()}`));
+    return known.syntax;
+  }
+
+  noteContent(path: string): void {
+    this.inputs?.states.set(this.absolute(path), contentState(this.absolute(path)));
+  }
+
+  /** Python keeps a module as it first read it, whatever happens to the file. */
+  noteModule(path: string): void {
+    if (!this.modules.has(path)) this.modules.set(path, contentState(path));
+    this.inputs?.states.set(path, this.modules.get(path)!);
+  }
+
+  /** The state goes under a key of its own, since the path may have a kind or a content as well. */
+  noteLinks(path: string): void {
+    this.inputs?.states.set(`>${path}`, linkState(path, this.links));
+  }
+
+  noteUntracked(): void {
+    if (this.inputs) this.inputs.isUntracked = true;
+  }
+
+  /** Something may have written to the disk. */
+  forgetFindings(): void {
+    this.findings.clear();
+    this.checked.clear();
+    this.links.clear();
+  }
+
+  private absolute(path: string): string {
+    return path.startsWith('/') ? path : resolve(this.cwd, path);
+  }
+
+  /** Searches look mostly below folders that do not exist, so the folder is asked about first. */
+  private find(path: string): Finding {
+    let finding = this.findings.get(path);
+    if (finding) return finding;
+    const slash = path.lastIndexOf('/');
+    const folder = slash > 0 ? this.find(path.slice(0, slash)) : undefined;
+    if (folder?.kind === 'missing') return folder;
+    this.findings.set(path, (finding = { kind: kindOf(path), evidence: path }));
+    return finding;
+  }
+}

@@ -1,0 +1,140 @@
+/** A warm Python that has read the configuration and forks a process for each task. Fakeroot tasks have their own. */
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
+import { join } from 'node:path';
+import type { Store } from '../../core/data/store.js';
+import { Level, type Log } from '../../core/log.js';
+import { signalGroup } from '../process-groups.js';
+import { Channel } from '../python/channel.js';
+import { Evaluator } from '../python/evaluator.js';
+import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
+import { type LaunchOptions, launchPython, type PythonProcess } from '../python/launch.js';
+import { signatureWriter, type SignatureWriter } from '../signature-files.js';
+import type { ExecutorSetup, TaskJob, TaskReport } from './protocol.js';
+import { type SessionContext, TaskSession, type Welcome } from './task-session.js';
+
+/** How long to go without asking whether a task has ended, in case it died before it connected. */
+const LONGEST_WAIT_MS = 500;
+
+export class InterpreterHost implements SessionContext {
+  readonly evaluator: Evaluator;
+  readonly configurations: ReadonlyMap<string, Store>;
+  private readonly socket: string;
+  private readonly server = createServer((socket) => this.greet(socket));
+  private readonly expected = new Map<number, Welcome>();
+  private readonly loadedPlans = new Set<string>();
+  private tokens = 0;
+
+  /** `log` hears only of errors: the main configuration has shown the warnings already. */
+  static async start(setup: ExecutorSetup, wrapper: LaunchOptions['wrapper'], log: Log): Promise<InterpreterHost> {
+    const { request, outputFile } = setup;
+    const [python, writeSignature] = await Promise.all([
+      launchPython({ ...request, outputFile, wrapper }),
+      signatureWriter(),
+    ]);
+    try {
+      const host = new InterpreterHost(setup, python, writeSignature, log);
+      await once(host.server.listen(host.socket), 'listening');
+      return host;
+    } catch (error) {
+      await python.close();
+      throw error;
+    }
+  }
+
+  private constructor(
+    { request, variables, verbose }: ExecutorSetup,
+    private readonly process: PythonProcess,
+    readonly writeSignature: SignatureWriter,
+    log: Log,
+  ) {
+    this.socket = join(request.folder, `tasks-${randomBytes(4).toString('hex')}`);
+    this.evaluator = new Evaluator(
+      process.channel,
+      request,
+      (level, text) => void (level >= Level.errorOnce && log(level, text)),
+    );
+    const presets = { ...request.presets, BB_WORKERCONTEXT: '1' };
+    this.configurations = this.evaluator.readConfiguration({ ...request, presets });
+    for (const store of this.configurations.values()) {
+      for (const [name, value] of Object.entries(variables)) store.set(name, value);
+    }
+    this.evaluator.python.python('convect.tasks.prepare', verbose, [
+      globalThis.process.getuid!(),
+      globalThis.process.getgid!(),
+    ]);
+  }
+
+  expect(welcome: Welcome): number {
+    this.expected.set(++this.tokens, welcome);
+    return this.tokens;
+  }
+
+  /** Resolves to the exit status, or minus the signal. */
+  async run(job: TaskJob, recipeId: string, report: (report: TaskReport) => void): Promise<number> {
+    const { python } = this.evaluator;
+    for (const file of job.planFiles.filter((one) => !this.loadedPlans.has(one))) {
+      python.python('convect.tasks.load_plan', file);
+      this.loadedPlans.add(file);
+    }
+    const session = new TaskSession(this, job, report);
+    let wake = (): void => undefined;
+    let pause = LONGEST_WAIT_MS;
+    const token = session.expectProcess(new Handles(FIRST_HANDLE_IN_A_FORK), python, () => {
+      pause = 0;
+      wake();
+    });
+    const { id, task, umask, environment, restoring } = job;
+    const details = { id, task, umask, environment, restoring, token, recipe: recipeId, socket: this.socket };
+    const pid = python.python('convect.tasks.start', { ...details, fakeroot: job.fakeroot !== null }) as number;
+    report({ pid });
+    try {
+      for (;;) {
+        await new Promise<void>((resolve) => {
+          const timer = setTimeout(resolve, pause);
+          wake = () => (clearTimeout(timer), resolve());
+        });
+        // What a task said last must be heard before its end is.
+        const status =
+          pause < LONGEST_WAIT_MS || this.expected.has(token) ? python.python('convect.tasks.reap', pid) : this.check();
+        if (session.fault) throw session.fault;
+        if (typeof status === 'number') return status;
+        if (pause < LONGEST_WAIT_MS) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS - 1);
+      }
+    } catch (error) {
+      signalGroup(pid, 'SIGKILL');
+      throw error;
+    } finally {
+      this.expected.delete(token);
+      session.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.server.close();
+    await this.process.close();
+  }
+
+  /** Throws if the warm interpreter has died. */
+  private check(): null {
+    this.evaluator.python.python('os.getpid');
+    return null;
+  }
+
+  /** A connection's first frame says which process it is. */
+  private greet(socket: Socket): void {
+    const channel = new Channel(socket);
+    const onData = (data: Buffer): void => {
+      channel.push(data);
+      if (!channel.hasFrame()) return;
+      socket.off('data', onData);
+      const [[, token]] = channel.receive() as [[string, number]];
+      const welcome = this.expected.get(token);
+      this.expected.delete(token);
+      if (welcome) welcome(socket, channel);
+      else socket.destroy();
+    };
+    socket.on('data', onData);
+  }
+}

@@ -1,0 +1,55 @@
+/** What goes to an executor thread and what comes back. */
+import type { MessagePort } from 'node:worker_threads';
+import type { RecipeFile } from '../../core/recipe/variants.js';
+import type { InputValues } from '../../core/signature/signature-file.js';
+import type { OpenRequest } from '../configuration/actor.js';
+import type { Announcement, LogLine } from '../messages.js';
+
+export interface ExecutorSetup {
+  readonly request: OpenRequest;
+  readonly outputFile: string;
+  /** Set in every configuration once it is read: the services' addresses, and the build's name and time. */
+  readonly variables: Readonly<Record<string, string | null>>;
+  /** -v. */
+  readonly verbose: boolean;
+}
+
+export interface TaskJob {
+  /** The id of the real task, also when its setscene task runs. */
+  readonly id: string;
+  readonly recipe: RecipeFile & { readonly variant: string };
+  /** The name of the function to run. */
+  readonly task: string;
+  readonly hash: string;
+  readonly unihash: string;
+  /** The real task's name and the base hash that the plan rests on. */
+  readonly planned: { readonly task: string; readonly baseHash: string | undefined };
+  /** For a setscene task: what it and the tasks that it reaches have in [depends]. */
+  readonly restoring: Readonly<Record<string, readonly string[]>> | null;
+  readonly umask: number | null;
+  /** FAKEROOTENV or FAKEROOTNOENV. */
+  readonly environment: Readonly<Record<string, string>>;
+  readonly fakeroot: {
+    readonly command: readonly string[];
+    readonly environment: Readonly<Record<string, string>>;
+  } | null;
+  /** The files that hold the signature generator's state: the whole of it, and the hashes after the last rehash. */
+  readonly planFiles: readonly string[];
+}
+
+export type TaskReport =
+  | { readonly log: LogLine }
+  | { readonly announcement: Announcement }
+  | { readonly pid: number }
+  /** The task's base hash is not the planned one. */
+  | { readonly mismatch: { readonly hash: string | undefined; readonly values: InputValues } }
+  /** From a thread's first job: a comlink port to the function that closes its interpreters. */
+  | { readonly control: MessagePort }
+  /** The exit status, or minus the signal. */
+  | { readonly status: number };
+
+/** Reports come through the port, since a pool's own messages are not ordered with its results. */
+export interface ExecutorJob {
+  readonly job: TaskJob;
+  readonly port: MessagePort;
+}

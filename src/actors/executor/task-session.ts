@@ -1,0 +1,142 @@
+/** The engine's side of one running task: its datastore, and a connection for its process and for each fork of it. */
+import type { Socket } from 'node:net';
+import { nameOf } from '../../core/data/name.js';
+import type { Store } from '../../core/data/store.js';
+import { AlreadyReported, MetadataError } from '../../core/errors.js';
+import { Level } from '../../core/log.js';
+import { SKIPPED } from '../../core/recipe/reader.js';
+import { TASK_LIST } from '../../core/recipe/tasks.js';
+import { readRecipe } from '../../core/recipe/variants.js';
+import type { Signatures } from '../../core/signature/base-hash.js';
+import { inputValues } from '../../core/signature/signature-file.js';
+import { explain, raisingOsErrors } from '../messages.js';
+import { type Channel, PythonGone } from '../python/channel.js';
+import type { EngineOperation } from '../python/data-operations.js';
+import type { Evaluator } from '../python/evaluator.js';
+import type { Handles } from '../python/handles.js';
+import { Interpreter } from '../python/interpreter.js';
+import type { Wire } from '../python/operation.js';
+import type { SignatureFields, SignatureWriter } from '../signature-files.js';
+import { replaceStamps } from '../stamps.js';
+import type { TaskJob, TaskReport } from './protocol.js';
+
+/** Takes the connection that a process is about to open. */
+export type Welcome = (socket: Socket, channel: Channel) => void;
+
+export interface SessionContext {
+  readonly evaluator: Evaluator;
+  readonly configurations: ReadonlyMap<string, Store>;
+  readonly writeSignature: SignatureWriter;
+  /** Returns the token with which the process introduces itself. */
+  expect(welcome: Welcome): number;
+}
+
+export class TaskSession {
+  private signatures: Signatures | undefined;
+  private readonly sockets = new Set<Socket>();
+  /** Thrown by the engine itself while it served the task. */
+  fault: unknown;
+
+  constructor(
+    private readonly context: SessionContext,
+    private readonly job: TaskJob,
+    private readonly report: (report: TaskReport) => void,
+  ) {}
+
+  /** `parent` is the process that forks, and `onClose` hears when the new one's connection ends. */
+  expectProcess(handles: Handles, parent: Interpreter, onClose?: () => void): number {
+    return this.context.expect((socket, channel) => {
+      const python = new Interpreter(this.context.evaluator, channel, handles, parent);
+      python.operations = this.operations;
+      this.sockets.add(socket);
+      socket.on('data', (data) => {
+        channel.push(data);
+        this.serve(python);
+      });
+      socket.once('close', () => {
+        this.sockets.delete(socket);
+        onClose?.();
+      });
+      this.serve(python);
+    });
+  }
+
+  /** Forks that outlive their task lose their datastores. */
+  close(): void {
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private serve(python: Interpreter): void {
+    const { host, files } = this.context.evaluator;
+    const { channel } = python.conversation;
+    const { python: outerPython, log: outerLog } = host;
+    host.python = python;
+    host.log = (level, text, domain) => this.report({ log: { level, text, domain } });
+    try {
+      while (channel.hasFrame()) python.conversation.serveFrame();
+    } catch (error) {
+      channel.close();
+      try {
+        if (!(error instanceof PythonGone)) for (const text of explain(error, files)) host.log(Level.error, text);
+      } catch (fault) {
+        this.fault ??= fault;
+      }
+    } finally {
+      channel.block(false);
+      host.python = outerPython;
+      host.log = outerLog;
+    }
+  }
+
+  /** The recipe is read again for each task, since its Python may look at the task or at what earlier tasks wrote. */
+  private parse(python: Interpreter, dependencyData: Wire): Store {
+    const { evaluator, configurations } = this.context;
+    const { recipe, task, planned, hash, unihash } = this.job;
+    const base = configurations.get(recipe.mc)!.copy();
+    base.set('BB_TASKDEPDATA', python.handles.unpack(dependencyData));
+    base.set('BB_CURRENTTASK', task.replaceAll('do_', ''));
+    let baseHash;
+    const sign = (store: Store, variant: string): void => {
+      const { hashes, signatures } = evaluator.sign(store, recipe.file, variant);
+      baseHash = hashes.get(planned.task);
+      this.signatures = signatures;
+    };
+    const store = readRecipe(evaluator.reader, base, recipe, { only: recipe.variant, sign }).get(recipe.variant);
+    if (!store) throw new MetadataError(`${recipe.file} no longer has the variant ${recipe.variant}`);
+    if (baseHash !== planned.baseHash && store.text('BB_HASH_IGNORE_MISMATCH') !== '1') {
+      const skipped = store.rawText(SKIPPED);
+      if (skipped) throw new MetadataError(`${recipe.file} skips itself now that its task is about to run: ${skipped}`);
+      this.report({
+        mismatch: { hash: baseHash, values: this.signatures ? inputValues(this.signatures, planned.task) : {} },
+      });
+      throw new AlreadyReported();
+    }
+    store.set('BB_TASKHASH', hash);
+    store.set('BB_UNIHASH', unihash);
+    return store;
+  }
+
+  private readonly operations: Record<string, EngineOperation> = {
+    'task.parse': (python, dependencyData: Wire) => python.handles.of(this.parse(python, dependencyData)),
+    'task.fork': (python) => {
+      const fixed = new Set(this.context.configurations.values());
+      return this.expectProcess(
+        python.handles.fork((store) => fixed.has(store)),
+        python,
+      );
+    },
+    'stamp.settings': (python, handle: number) => {
+      const store = python.store(handle);
+      const extras = store
+        .list(TASK_LIST)
+        .map((task) => [task, store.show(store.flag(nameOf(task), 'stamp-extra-info'))]);
+      return [store.text('STAMP'), store.text('STAMPCLEAN'), Object.fromEntries(extras) as Wire];
+    },
+    'stamp.replace': (_, stamp: string | null, masks: string[]) => raisingOsErrors(() => replaceStamps(stamp, masks)),
+    'signature.write': (_, _recipe: string, task: string, path: string, fields: SignatureFields) => {
+      const { signatures } = this;
+      if (signatures) raisingOsErrors(() => this.context.writeSignature(path, signatures, task, fields));
+    },
+    event: (_, event: string, fields: Record<string, unknown>) => this.report({ announcement: { event, fields } }),
+  };
+}

@@ -1,0 +1,105 @@
+/** What a parse saw of a path, in a form that can be stored and checked again. */
+import { createHash } from 'node:crypto';
+import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { isMetadataFailure } from '../core/errors.js';
+import { parseFile } from '../core/syntax/parser.js';
+import type { Syntax } from '../core/syntax/statement.js';
+
+export type Kind = 'file' | 'folder' | 'missing';
+/**
+ * A kind, `=DIGEST` for the content, `=DIGEST DIGEST` for the content and the statements in it, or `>PATH` for where
+ * symbolic links lead.
+ */
+export type FileState = string;
+
+export function digestOf(data: string | Uint8Array): string {
+  return createHash('sha256').update(data).digest('base64').slice(0, 22);
+}
+
+export function kindOf(path: string): Kind {
+  try {
+    const found = statSync(path, { throwIfNoEntry: false });
+    return !found ? 'missing' : found.isDirectory() ? 'folder' : 'file';
+  } catch {
+    return 'missing';
+  }
+}
+
+/** A folder's content is its list of names. */
+export function contentState(path: string): FileState {
+  try {
+    const found = statSync(path);
+    if (found.isDirectory()) return `=${digestOf(readdirSync(path).sort().join('/'))}`;
+    return found.isFile() ? `=${digestOf(readFileSync(path))}` : 'file';
+  } catch {
+    return kindOf(path);
+  }
+}
+
+/** Where a path leads, as far as it exists. `known` spares looking at the same folders again. */
+export function linkState(path: string, known: Map<string, string>): FileState {
+  const follow = (whole: string): string => {
+    let target = known.get(whole);
+    if (target !== undefined || whole.lastIndexOf('/') < 0) return target ?? whole;
+    const slash = whole.lastIndexOf('/');
+    target = follow(whole.slice(0, slash)) + whole.slice(slash);
+    try {
+      if (lstatSync(whole, { throwIfNoEntry: false })?.isSymbolicLink()) {
+        target += `>${readlinkSync(whole)}`;
+        target += `>${realpathSync.native(whole)}`;
+      }
+    } catch {
+      target += '!';
+    }
+    known.set(whole, target);
+    return target;
+  };
+  const target = follow(path);
+  return `>${target === path ? '' : target}`;
+}
+
+/** Anonymous functions are named after their line. */
+export function withoutLineNumbers(text: string): string {
+  return text.replace(/^(def )?__anon_\d+_/, '$1__anon_');
+}
+
+/** Equal for two files that differ only in comments, blank lines and the line numbers that follow from them. */
+export function statementsDigest({ statements }: Syntax): string {
+  const lines = statements.map((statement) => {
+    if (statement.kind === 'assign') {
+      const { name, flag, operator, exported, value } = statement;
+      return `${+exported}${name.text}[${flag ?? ''}]${operator}${value}`;
+    }
+    if ('source' in statement) return withoutLineNumbers(statement.source.text);
+    const name = 'name' in statement ? statement.name.text : undefined;
+    return JSON.stringify({ ...statement, name, file: undefined, line: undefined, firstLine: undefined });
+  });
+  return digestOf(lines.join('\0\n'));
+}
+
+/** Checks stored states against the disk, looking at each path once. */
+export class StateChecker {
+  private readonly verdicts = new Map<string, boolean>();
+  private readonly links = new Map<string, string>();
+
+  holds(path: string, state: FileState): boolean {
+    const key = `${state} ${path}`;
+    let verdict = this.verdicts.get(key);
+    if (verdict === undefined) this.verdicts.set(key, (verdict = this.check(path, state)));
+    return verdict;
+  }
+
+  private check(path: string, state: FileState): boolean {
+    if (state[0] === '>') return linkState(path.slice(1), this.links) === state;
+    if (state[0] !== '=') return kindOf(path) === state;
+    const [content, statements] = state.split(' ');
+    if (statements === undefined) return contentState(path) === content;
+    try {
+      const bytes = readFileSync(path);
+      return `=${digestOf(bytes)}` === content || statementsDigest(parseFile(bytes, path)) === statements;
+    } catch (error) {
+      if (isMetadataFailure(error) || (error instanceof Error && 'code' in error)) return false;
+      throw error;
+    }
+  }
+}

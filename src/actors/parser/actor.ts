@@ -1,0 +1,111 @@
+/** A parser thread: recipe file in, the summaries of its variants out. */
+import { Reads } from '../../core/data/host.js';
+import { nameOf } from '../../core/data/name.js';
+import { lazyHistory, restoreSnapshot, type Snapshot } from '../../core/data/snapshot.js';
+import type { Store } from '../../core/data/store.js';
+import { isTruthy } from '../../core/data/value.js';
+import { Level } from '../../core/log.js';
+import { recipeId } from '../../core/recipe/id.js';
+import { CLASS_LIST } from '../../core/recipe/reader.js';
+import { summarise } from '../../core/recipe/summary.js';
+import { readRecipe } from '../../core/recipe/variants.js';
+import { words } from '../../core/text/words.js';
+import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
+import { FileInputs } from '../disk-files.js';
+import { explain, type LogLine } from '../messages.js';
+import type { Channel } from '../python/channel.js';
+import { Evaluator } from '../python/evaluator.js';
+import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
+import { LINE_NUMBERS } from '../python/questions.js';
+import type { SignatureWriter } from '../signature-files.js';
+import type { Parsed, ParseJob, ParseResult, ParserSetup } from './protocol.js';
+
+const DONT_CACHE = nameOf('BB_DONT_CACHE');
+const NO_HASHES: ReadonlyMap<string, string> = new Map();
+
+export class ParserActor {
+  private readonly evaluator: Evaluator;
+  private readonly bases = new Map<string, Store>();
+  private logs: LogLine[] = [];
+
+  constructor(channel: Channel, setup: ParserSetup) {
+    const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
+    this.evaluator = new Evaluator(channel, setup, log, new Handles(FIRST_HANDLE_IN_A_FORK));
+    this.evaluator.signaturePolicy = setup.policy;
+    for (const { mc, snapshot, history } of setup.configurations) {
+      const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
+      store.history = lazyHistory(history);
+      this.bases.set(mc, store);
+    }
+    this.evaluator.python.conversation.notify('convect.inputs.start');
+  }
+
+  parse(job: ParseJob, write?: SignatureWriter): ParseResult {
+    const { host, files, python } = this.evaluator;
+    const { file } = job.recipe;
+    const logs: LogLine[] = (this.logs = []);
+    host.reads = new Reads();
+    files.inputs = new FileInputs();
+    let parsed;
+    try {
+      parsed = python.withRecipe(() => this.read(job, host.reads!, files.inputs!, write));
+    } catch (error) {
+      for (const text of explain(error, files)) logs.push({ level: Level.error, text });
+      if (!logs.some(({ level, text }) => level >= Level.error || (level === Level.errorOnce && text.includes(file)))) {
+        logs.push({ level: Level.error, text: 'the recipe cannot be parsed' });
+      }
+    } finally {
+      host.reads = files.inputs = undefined;
+    }
+    // A message that is shown once is the same for every recipe, so it names none.
+    const isAnonymous = ({ level, text }: LogLine): boolean =>
+      level !== Level.plain && level !== Level.warnOnce && level !== Level.errorOnce && !text.startsWith(file);
+    return {
+      logs: logs.map((line) => (isAnonymous(line) ? { ...line, text: `${file}: ${line.text}` } : line)),
+      parsed,
+    };
+  }
+
+  private read(
+    { recipe, signatures: wanted = [] }: ParseJob,
+    reads: Reads,
+    inputs: FileInputs,
+    write?: SignatureWriter,
+  ): Parsed {
+    const { evaluator } = this;
+    const { files, python } = evaluator;
+    const base = this.bases.get(recipe.mc)!;
+    const hashes = new Map<string, ReadonlyMap<string, string>>();
+    const sign = (store: Store, variant: string): void => {
+      const signed = evaluator.sign(store, recipe.file, variant);
+      hashes.set(variant, signed.hashes);
+      const excluded = words(store.text('BB_SIGNATURE_EXCLUDE_FLAGS'));
+      if (excluded.length && !excluded.includes('lineno')) reads.note(LINE_NUMBERS);
+      for (const { recipe: id, task, path, fields } of wanted) {
+        if (id === recipeId({ ...recipe, variant }) && signed.signatures) write!(path, signed.signatures, task, fields);
+      }
+    };
+    const stores = [...readRecipe(evaluator.reader, base, recipe, { sign })];
+    const baseClasses = base.list(CLASS_LIST).length;
+    const summaries = stores.map(([variant, store]) => {
+      const id = recipeId({ ...recipe, variant });
+      return summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path));
+    });
+    const isCacheable = !stores.some(([, store]) => isTruthy(store.value(DONT_CACHE)));
+
+    const [keepsState, lateModules] = python.python('convect.inputs.finish_recipe') as [boolean, string[]];
+    for (const module of lateModules) files.noteModule(module);
+    reads.note(EVERY_RECIPE);
+    if (reads.listedKeys) reads.note(KEY_LIST);
+    const needsLines = reads.names.includes(LINE_NUMBERS);
+    return {
+      summaries: JSON.stringify(summaries),
+      inputs: [...inputs.states].map(([path, state]) => [
+        path,
+        needsLines && state[0] === '=' ? state.split(' ')[0]! : state,
+      ]),
+      reads: inputs.isUntracked || keepsState ? undefined : Int32Array.from(reads.names, (name) => name.checksum),
+      isCacheable,
+    };
+  }
+}

@@ -1,0 +1,13 @@
+/** A thread of the parser pool. */
+import { workerData } from 'piscina';
+import { connectToNursery } from '../python/launch.js';
+import { signatureWriter } from '../signature-files.js';
+import { ParserActor } from './actor.js';
+import type { ParseJob, ParseResult, ParserSetup } from './protocol.js';
+
+const setup = workerData as ParserSetup;
+const actor = new ParserActor(await connectToNursery(setup.socket), setup);
+
+export default async function parse(job: ParseJob): Promise<ParseResult> {
+  return actor.parse(job, job.signatures && (await signatureWriter()));
+}

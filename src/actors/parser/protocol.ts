@@ -1,0 +1,46 @@
+/** What goes to a parser thread and what comes back. */
+import type { RecipeFile } from '../../core/recipe/variants.js';
+import type { FileState } from '../file-state.js';
+import type { LogLine } from '../messages.js';
+import type { EvaluatorOptions, SignaturePolicy } from '../python/evaluator.js';
+import type { SignatureFields } from '../signature-files.js';
+
+export interface ParserSeed {
+  /** Where the nursery listens. */
+  readonly socket: string;
+  readonly configurations: readonly { readonly mc: string; readonly snapshot: string; readonly history: string }[];
+  readonly policy: SignaturePolicy;
+}
+
+export type ParserSetup = ParserSeed & EvaluatorOptions;
+
+export interface SignatureRequest {
+  /** The id of the variant. */
+  readonly recipe: string;
+  readonly task: string;
+  readonly path: string;
+  readonly fields: SignatureFields;
+}
+
+export interface ParseJob {
+  readonly recipe: RecipeFile;
+  /** The signature files to write on the way. */
+  readonly signatures?: readonly SignatureRequest[];
+}
+
+/** What a recipe file came to, and what that depended on. */
+export interface Parsed {
+  /** The summaries of its variants, as JSON: text is far cheaper to pass on and to store than objects. */
+  readonly summaries: string;
+  readonly inputs: readonly (readonly [path: string, state: FileState])[];
+  /** The checksums of the configuration's names that it read. Undefined when it did something untracked. */
+  readonly reads: Int32Array | undefined;
+  /** False with BB_DONT_CACHE. */
+  readonly isCacheable: boolean;
+}
+
+export interface ParseResult {
+  readonly logs: readonly LogLine[];
+  /** Undefined after an error, which is in `logs`. */
+  readonly parsed: Parsed | undefined;
+}

@@ -1,0 +1,28 @@
+/** A piscina pool whose threads stay warm. Callers bound the work in flight themselves; see streams/flow.ts. */
+import type { Piscina } from 'piscina';
+import { entryFile } from './home.js';
+import { THREAD_OPTIONS } from './threads.js';
+
+export interface PoolOptions {
+  readonly threads: number;
+  /** Start them all now. Otherwise a thread is added when the others are full. */
+  readonly isEager?: boolean;
+  /** Above one, a thread also keeps its event loop running between jobs. */
+  readonly jobsPerThread?: number;
+  readonly workerData?: unknown;
+}
+
+export async function startPool<Job, Result>(entry: string, options: PoolOptions): Promise<Piscina<Job, Result>> {
+  const { Piscina } = await import('piscina');
+  return new Piscina<Job, Result>({
+    ...THREAD_OPTIONS,
+    filename: entryFile(entry),
+    minThreads: options.isEager ? options.threads : 0,
+    maxThreads: options.threads,
+    idleTimeout: Infinity,
+    concurrentTasksPerWorker: options.jobsPerThread ?? 1,
+    atomics: options.jobsPerThread === undefined ? 'sync' : 'disabled',
+    recordTiming: false,
+    workerData: options.workerData,
+  });
+}

@@ -1,0 +1,125 @@
+/** What one thread needs to evaluate metadata. Its Python processes share what any of them has found out. */
+import { type CodeFacts, Host } from '../../core/data/host.js';
+import { type Name, nameOf } from '../../core/data/name.js';
+import type { Store } from '../../core/data/store.js';
+import { type ConfigurationRequest, readConfiguration } from '../../core/layers/configuration.js';
+import type { Log } from '../../core/log.js';
+import { Reader } from '../../core/recipe/reader.js';
+import { VERSIONS } from '../../core/release.js';
+import { type Signatures, signTasks } from '../../core/signature/base-hash.js';
+import { words } from '../../core/text/words.js';
+import { DiskFiles } from '../disk-files.js';
+import { sourceOperations } from '../fetcher/operations.js';
+import type { Channel } from './channel.js';
+import { dataOperations, type EngineOperation } from './data-operations.js';
+import { Handles } from './handles.js';
+import { Interpreter } from './interpreter.js';
+import { Replays } from './replay.js';
+
+/** What the configuration's signature generator does, as far as the engine does it in its place. */
+export interface SignaturePolicy {
+  /** False for the noop generator. */
+  readonly hashes: boolean;
+  /** The layer's class computes base hashes itself. */
+  readonly custom: boolean;
+  readonly ignored: readonly string[];
+  /** The folders that file checksums pass over. */
+  readonly skippedFolders: readonly string[];
+}
+
+export interface EvaluatorOptions {
+  readonly cwd: string;
+  /** The lowest level that anybody will read, in general and for single loggers. */
+  readonly logging: { readonly level: number; readonly domains: Readonly<Record<string, number>> };
+  readonly reuse: boolean;
+}
+
+/** A map that starts afresh when it is full. */
+class Bounded<Key, Item> extends Map<Key, Item> {
+  override set(key: Key, item: Item): this {
+    if (this.size >= 20_000) this.clear();
+    return super.set(key, item);
+  }
+}
+
+export class Evaluator {
+  readonly host: Host;
+  readonly files: DiskFiles;
+  readonly reader: Reader;
+  /** The process that holds the configuration's definitions. */
+  readonly python: Interpreter;
+  readonly operations: Record<string, EngineOperation>;
+  readonly replays = new Replays();
+  readonly codeFacts: Map<string, CodeFacts> = new Bounded();
+  readonly filtered: Map<string, string> = new Bounded();
+  readonly libraryFacts = new Map<Name, (CodeFacts & { readonly digest: string }) | undefined>();
+  libraryNames: Set<Name> | undefined;
+  private policy: SignaturePolicy | undefined;
+  private ignored: ReadonlySet<Name> = new Set();
+
+  constructor(channel: Channel, options: EvaluatorOptions, log: Log, handles = new Handles()) {
+    this.host = new Host(undefined!, log);
+    this.host.reuse = options.reuse;
+    this.files = new DiskFiles(options.cwd, (level, text) => this.host.log(level, text));
+    this.reader = new Reader(this.files);
+    this.operations = { ...dataOperations, ...sourceOperations, event: () => undefined };
+    this.host.python = this.python = new Interpreter(this, channel, handles);
+    this.python.conversation.notify('convect.processes.configure', { ...options.logging });
+  }
+
+  get signaturePolicy(): SignaturePolicy {
+    return this.policy!;
+  }
+
+  set signaturePolicy(policy: SignaturePolicy) {
+    this.policy = policy;
+    this.ignored = new Set(policy.ignored.map(nameOf));
+  }
+
+  chooseSignatureGenerator(store: Store): void {
+    const handle = this.python.handles.of(store);
+    this.signaturePolicy = this.python.python(
+      'convect.planning.choose_generator',
+      handle,
+    ) as unknown as SignaturePolicy;
+  }
+
+  /** Python's writes get a place in the variable history while `work` runs. */
+  tracking<Result>(work: () => Result): Result {
+    this.python.conversation.notify('bb.data_smart.set_tracking', true);
+    try {
+      return work();
+    } finally {
+      this.python.conversation.notify('bb.data_smart.set_tracking', false);
+    }
+  }
+
+  readConfiguration(request: ConfigurationRequest): Map<string, Store> {
+    const { python } = this;
+    const stores = this.tracking(() =>
+      readConfiguration(this.host, this.reader, request, {
+        onRelease: (release) => python.conversation.notify('convect.processes.set_version', VERSIONS[release]),
+        chooseSignatureGenerator: (store) => this.chooseSignatureGenerator(store),
+      }),
+    );
+    const main = stores.get('')!;
+    const exclusions = (python.python('convect.libraries.names') as string[])
+      .map((name) => [name, words(main.flagText(name, 'vardepsexclude'))] as const)
+      .filter(([, excluded]) => excluded.length);
+    python.conversation.notify('convect.libraries.exclude', Object.fromEntries(exclusions));
+    for (const store of stores.values()) store.history!.recording = false;
+    return stores;
+  }
+
+  /** The base hash of each task, and what went into it where that is known. */
+  sign(store: Store, file: string, variant: string): { hashes: Map<string, string>; signatures?: Signatures } {
+    const python = this.host.python as Interpreter;
+    if (this.signaturePolicy.custom) {
+      const hashes = python.python('convect.planning.finalise', file, python.handles.of(store), variant);
+      return { hashes: new Map(Object.entries(hashes as Record<string, string>)), signatures: python.lastSignatures };
+    }
+    if (!this.signaturePolicy.hashes) return { hashes: new Map() };
+    const signatures = signTasks(store, this.ignored);
+    return { hashes: new Map([...signatures.tasks].map(([task, { hash }]) => [task, hash])), signatures };
+  }
+}

@@ -1,0 +1,74 @@
+/** The datastores that one Python process can name, and the form that values take on the channel. */
+import { twinMaker } from '../../core/data/snapshot.js';
+import { Store } from '../../core/data/store.js';
+import { Foreign, isList, type Value } from '../../core/data/value.js';
+import { MetadataError } from '../../core/errors.js';
+import type { Wire, WireRecord } from './operation.js';
+
+/** A fork may still hold handles of its parent's, which must not come to mean something else. */
+export const FIRST_HANDLE_IN_A_FORK = 1 << 24;
+
+/** Our handles are even. Python numbers its own copies with odd ones, and releases them itself. */
+export class Handles {
+  private readonly stores = new Map<number, Store>();
+  private readonly numbers = new Map<Store, number>();
+
+  constructor(private next = 2) {}
+
+  store(handle: Wire): Store {
+    const store = this.stores.get(handle as number);
+    if (store) return store;
+    throw new MetadataError('Python kept a datastore from another recipe or process, and used it after it was gone');
+  }
+
+  of(store: Store): number {
+    let handle = this.numbers.get(store);
+    if (handle === undefined) {
+      handle = this.next += 2;
+      this.numbers.set(store, handle);
+      this.stores.set(handle, store);
+    }
+    return handle;
+  }
+
+  bind(handle: number, store: Store): void {
+    this.stores.set(handle, store);
+  }
+
+  release(handle: number): void {
+    this.stores.delete(handle);
+  }
+
+  mark(): number {
+    return this.next;
+  }
+
+  releaseSince(mark: number): void {
+    for (const [store, handle] of this.numbers) {
+      if (handle <= mark) continue;
+      this.numbers.delete(store);
+      this.stores.delete(handle);
+    }
+  }
+
+  /** For a forked process: the same handles, on copies of the datastores as they are now. */
+  fork(isFixed: (store: Store) => boolean): Handles {
+    const twinOf = twinMaker(isFixed);
+    const copy = new Handles(this.next);
+    for (const [handle, store] of this.stores) copy.stores.set(handle, twinOf(store));
+    for (const [store, handle] of this.numbers) copy.numbers.set(twinOf(store), handle);
+    return copy;
+  }
+
+  pack(value: Value): Wire {
+    if (typeof value !== 'object' || value === null) return value;
+    if (isList(value)) return value.map((item) => this.pack(item));
+    return value instanceof Store ? { store: this.of(value) } : { object: value.id };
+  }
+
+  unpack(wire: Wire): Value {
+    if (typeof wire !== 'object' || wire === null) return wire ?? null;
+    const { store, object, truthy } = wire as WireRecord;
+    return store === undefined ? new Foreign(object as number, truthy as boolean) : this.store(store);
+  }
+}

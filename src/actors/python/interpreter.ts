@@ -1,0 +1,249 @@
+/** One Python process, as the core and the operations see it. */
+import { createHash } from 'node:crypto';
+import type { CodeFacts, Handler, Host, Python, Source } from '../../core/data/host.js';
+import { type Name, nameOf } from '../../core/data/name.js';
+import type { Store } from '../../core/data/store.js';
+import { isList, type Value } from '../../core/data/value.js';
+import { MetadataError } from '../../core/errors.js';
+import type { Files } from '../../core/files.js';
+import type { Log } from '../../core/log.js';
+import type { Signatures } from '../../core/signature/base-hash.js';
+import type { Channel } from './channel.js';
+import { Conversation, type Message } from './conversation.js';
+import type { EngineOperation } from './data-operations.js';
+import type { Evaluator } from './evaluator.js';
+import type { Handles } from './handles.js';
+import type { Caller, Wire } from './operation.js';
+import { asAnswer, questions } from './questions.js';
+import { Meaning, type Step } from './replay.js';
+
+type PackedFacts = [references: string[], calls: string[], tests: Record<string, string[]>, digest?: string];
+
+/** The reads of the expression being evaluated. `steps` is dropped as soon as it does anything else. */
+interface Trace {
+  readonly store: Store;
+  steps: Step[] | undefined;
+}
+
+const keys = new WeakMap<Source, string>();
+
+/** Python keeps compiled code under this key, which every thread computes alike. */
+function keyOf(source: Source): string {
+  let key = keys.get(source);
+  if (key === undefined) {
+    key = createHash('sha1').update(`${source.file}:${source.line}:${source.text}`).digest('base64');
+    keys.set(source, key);
+  }
+  return key;
+}
+
+function unpackFacts([references, calls, tests]: PackedFacts): CodeFacts {
+  return { references: references.map(nameOf), calls: calls.map(nameOf), tests: new Map(Object.entries(tests)) };
+}
+
+export class Interpreter implements Python, Caller {
+  readonly conversation: Conversation;
+  readonly host: Host;
+  readonly files: Files;
+  readonly log: Log = (level, text) => this.host.log(level, text);
+  /** What a layer's own signature generator had computed last. */
+  lastSignatures: Signatures | undefined;
+  /** Operations for this process alone, beside those of the evaluator. */
+  operations: Record<string, EngineOperation> = {};
+  private definitions: Map<string, Source | object>;
+  /** Set once Python has changed its global names in a way that it cannot list. */
+  private isUnpredictable: boolean;
+  private readonly taught: Set<string>;
+  private trace: Trace | undefined;
+
+  /** `parent` is the process that this one was forked from. */
+  constructor(
+    readonly evaluator: Evaluator,
+    channel: Channel,
+    readonly handles: Handles,
+    parent?: Interpreter,
+  ) {
+    this.host = evaluator.host;
+    this.files = evaluator.files;
+    this.definitions = new Map(parent?.definitions);
+    this.taught = new Set(parent?.taught);
+    this.isUnpredictable = parent?.isUnpredictable ?? false;
+    this.conversation = new Conversation(channel, evaluator.files, (message) => this.perform(message));
+  }
+
+  store(handle: Wire): Store {
+    return this.handles.store(handle);
+  }
+
+  python(target: string, ...args: Wire[]): Wire {
+    return this.converse(undefined, target, args);
+  }
+
+  /** Forgets afterwards what the recipe defined and stored, so that no recipe depends on which was read before it. */
+  withRecipe<Result>(work: () => Result): Result {
+    const { definitions, isUnpredictable } = this;
+    const mark = this.handles.mark();
+    this.definitions = new Map(definitions);
+    this.conversation.notify('convect.code.enter_recipe');
+    try {
+      return work();
+    } finally {
+      this.definitions = definitions;
+      this.isUnpredictable = isUnpredictable;
+      this.lastSignatures = undefined;
+      this.handles.releaseSince(mark);
+      this.conversation.failures.clear();
+      this.conversation.notify('convect.code.leave_recipe', mark);
+    }
+  }
+
+  noteRedefinition(name: string | null): void {
+    if (name === null) this.isUnpredictable = true;
+    else this.definitions.set(name, {});
+  }
+
+  evaluate(code: string, store: Store): string | undefined {
+    const { replays } = this.evaluator;
+    let meaning: Meaning | undefined;
+    if (this.host.reuse && !this.isUnpredictable) {
+      meaning = replays.find(code, this.definitions);
+      if (!meaning) {
+        const [isPure, names] = this.python('convect.purity.survey', code) as [boolean, string[]];
+        meaning = replays.add(code, new Meaning(isPure, names, this.definitions));
+      }
+      const replayed = meaning.isPure ? meaning.replay(store) : undefined;
+      if (replayed !== undefined) return replayed;
+    }
+    const trace: Trace = { store, steps: meaning?.isPure ? [] : undefined };
+    const result = this.converse(trace, 'convect.code.evaluate', [code, this.handles.of(store)]) as string | null;
+    if (!trace.steps) store.markUntracked();
+    else if (result !== null) meaning!.record(trace.steps, result);
+    return result ?? undefined;
+  }
+
+  analyse(code: string, { file, line } = { file: '<inline Python>', line: 1 }): CodeFacts {
+    const { codeFacts } = this.evaluator;
+    let facts = codeFacts.get(code);
+    if (!facts) {
+      facts = unpackFacts(this.python('convect.analysis.analyse', code, file, line) as PackedFacts);
+      codeFacts.set(code, facts);
+    }
+    return facts;
+  }
+
+  hasLibraryFunction(name: Name): boolean {
+    const { evaluator } = this;
+    evaluator.libraryNames ??= new Set((this.python('convect.libraries.names') as string[]).map(nameOf));
+    return evaluator.libraryNames.has(name);
+  }
+
+  libraryFunction(name: Name): (CodeFacts & { readonly digest: string }) | undefined {
+    if (!this.hasLibraryFunction(name)) return undefined;
+    const { libraryFacts } = this.evaluator;
+    if (!libraryFacts.has(name)) {
+      const packed = this.python('convect.analysis.analyse_library_function', name.text) as PackedFacts | null;
+      libraryFacts.set(name, packed ? { ...unpackFacts(packed), digest: packed[3]! } : undefined);
+    }
+    return libraryFacts.get(name);
+  }
+
+  addLibrary(folder: string, namespace: string, globalModules: readonly string[]): void {
+    this.python('convect.libraries.add', folder, namespace, globalModules);
+    this.evaluator.libraryNames = undefined;
+    this.evaluator.replays.clear();
+  }
+
+  define(source: Source): void {
+    this.conversation.notify('convect.code.define', this.teach(source));
+    this.definitions.set(source.name, source);
+  }
+
+  /** The texts of the definitions so far, for telling whether two configurations behave alike. */
+  definedTexts(): string[] {
+    return [...this.definitions.values()].map((source) => ('text' in source ? source.text : ''));
+  }
+
+  runFunctions(names: readonly string[], store: Store): void {
+    this.python('convect.code.run_functions', names, this.handles.of(store));
+  }
+
+  /** A handler that Python registered as a callable has no text, and goes by its name. */
+  teachHandlers(handlers: readonly Handler[]): string[] {
+    return handlers.map((handler) => (handler.text ? this.teach(handler) : handler.name));
+  }
+
+  fire(handlers: readonly Handler[], eventClass: string, args: readonly Value[], store: Store): void {
+    this.fireWith(
+      handlers,
+      eventClass,
+      args.map((arg) => this.handles.pack(arg)),
+      store,
+    );
+  }
+
+  /** An argument that is not a variable's value comes wrapped as `{ plain }`. */
+  fireWith(handlers: readonly Handler[], eventClass: string, args: readonly Wire[], store: Store): void {
+    this.python('bb.event.fire_from_engine', this.teachHandlers(handlers), eventClass, args, this.handles.of(store));
+  }
+
+  filter(expression: string, value: string): Value {
+    const key = `${expression}\0${value}`;
+    const known = this.evaluator.filtered.get(key);
+    if (known !== undefined) return known;
+    const result = this.handles.unpack(this.python('convect.code.apply_filter', expression, value));
+    if (typeof result === 'string') this.evaluator.filtered.set(key, result);
+    return result;
+  }
+
+  show(value: Value): string {
+    return this.python('convect.values.show', this.handles.pack(value)) as string;
+  }
+
+  items(value: Value): Value[] {
+    return isList(value) ? [...value] : (this.python('convect.values.items', this.handles.pack(value)) as Value[]);
+  }
+
+  private teach(source: Source): string {
+    const key = keyOf(source);
+    if (!this.taught.has(key)) {
+      this.python('convect.code.learn', key, source.name, source.text, source.file, source.line);
+      this.taught.add(key);
+    }
+    return key;
+  }
+
+  private converse(trace: Trace | undefined, target: string, args: readonly Wire[]): Wire {
+    const outer = this.trace;
+    this.trace = trace;
+    try {
+      return this.conversation.call(target, args);
+    } finally {
+      this.trace = outer;
+    }
+  }
+
+  private perform(message: Message): Wire | void {
+    const { trace } = this;
+    const name = message[0];
+    const steps = trace?.steps;
+    // Until the operation has proved to be a plain read that succeeded.
+    if (trace && name !== 'release') trace.steps = undefined;
+    const question = questions[name];
+    if (!question) {
+      const operation = this.operations[name] ?? this.evaluator.operations[name];
+      if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
+      return operation(this, ...(message.slice(1) as never[]));
+    }
+    const store = this.store(message[1]);
+    const args = message.slice(2);
+    const read = question(...(args as never[]));
+    const reading = read(store);
+    const answer = steps && store === trace.store ? asAnswer(reading) : undefined;
+    if (answer !== undefined) {
+      steps!.push({ question: { key: `${name} ${args.join(' ')}`, ask: (other) => asAnswer(read(other)) }, answer });
+      trace!.steps = steps;
+    }
+    if (!(reading instanceof Map)) return this.handles.pack(reading);
+    return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)])) as unknown as Wire;
+  }
+}

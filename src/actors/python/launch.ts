@@ -1,0 +1,89 @@
+/** Starts Python and connects to it. */
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { accessSync, closeSync, constants, openSync } from 'node:fs';
+import { connect, createServer, type Socket } from 'node:net';
+import { delimiter, join } from 'node:path';
+import { MetadataError } from '../../core/errors.js';
+import { approvedPart, type Environment } from '../../core/layers/environment.js';
+import { home } from '../home.js';
+import { Channel } from './channel.js';
+
+export interface LaunchOptions {
+  /** The engine's private folder for sockets. */
+  readonly folder: string;
+  readonly cwd: string;
+  /** The caller's whole environment. Python gets the approved part. */
+  readonly environment: Environment;
+  /** Where stray output of the layers' Python goes. */
+  readonly outputFile: string;
+  /** A command to run Python under, and more variables for it. */
+  readonly wrapper?: { readonly command: readonly string[]; readonly environment: Environment };
+}
+
+export interface PythonProcess {
+  readonly channel: Channel;
+  readonly pid: number;
+  readonly ended: Promise<void>;
+  /** Python ends when its channel does. */
+  close(): Promise<void>;
+}
+
+function findPython(environment: Environment): string {
+  for (const folder of (environment.PATH ?? '/usr/bin:/bin').split(delimiter)) {
+    try {
+      accessSync(join(folder, 'python3'), constants.X_OK);
+      return join(folder, 'python3');
+    } catch {
+      continue;
+    }
+  }
+  const advice = 'Install Python 3.9 or later, for example with: sudo apt install python3';
+  throw new MetadataError('python3 is not on the PATH, and layers need it', undefined, advice);
+}
+
+function openOutput(file: string): number | 'ignore' {
+  try {
+    return openSync(file, 'a');
+  } catch {
+    return 'ignore';
+  }
+}
+
+/** Python leads a process group of its own, so that a Ctrl-C on the terminal reaches only the engine. */
+export async function launchPython(options: LaunchOptions): Promise<PythonProcess> {
+  const { folder, cwd, environment, outputFile, wrapper } = options;
+  const path = join(folder, `python-${randomBytes(4).toString('hex')}`);
+  const [command, ...args] = [...(wrapper?.command ?? []), findPython(environment), join(home, 'lib/convect/main.py')];
+  const server = createServer({ pauseOnConnect: true }).listen(path);
+  const output = openOutput(outputFile);
+  try {
+    const env = { ...approvedPart(environment), LC_ALL: 'en_US.UTF-8', ...wrapper?.environment };
+    const child = spawn(command!, [...args, path, folder], {
+      cwd,
+      env,
+      detached: true,
+      stdio: ['ignore', output, output],
+    });
+    const failure = new Promise<never>((_, reject) => {
+      const fail = (cause: string): void => reject(new MetadataError(`cannot start ${command}: ${cause}`));
+      child.once('error', (error) => fail(error.message));
+      child.once('exit', (status, signal) => fail(`it ended with ${signal ?? `status ${status}`}; see ${outputFile}`));
+    });
+    const [socket] = (await Promise.race([once(server, 'connection'), failure])) as [Socket];
+    const channel = new Channel(socket);
+    const ended = failure.catch(() => undefined);
+    return { channel, pid: child.pid!, ended, close: () => (channel.close(), ended) };
+  } finally {
+    if (output !== 'ignore') closeSync(output);
+    server.close();
+  }
+}
+
+/** The nursery answers each connection with a fork of the Python that read the configuration. */
+export async function connectToNursery(path: string): Promise<Channel> {
+  const socket = connect(path).pause();
+  await once(socket, 'connect');
+  return new Channel(socket);
+}

@@ -1,0 +1,84 @@
+/** The operations that only read a datastore. An expression that uses no others can be replayed. */
+import { nameOf } from '../../core/data/name.js';
+import type { Store } from '../../core/data/store.js';
+import { isList, type Value } from '../../core/data/value.js';
+import { BASE_FILE_LIST, FILE_LIST, inheritsClass } from '../../core/recipe/reader.js';
+import type { Answer } from './replay.js';
+
+export type Reading = Value | Map<string, Value>;
+type Reader = (store: Store) => Reading;
+
+/** A recipe that reads a function's line number is affected when a comment moves the function. */
+export const LINE_NUMBERS = nameOf('<line numbers>');
+
+function variable(text: string, read: Reader): Reader {
+  if (text !== FILE_LIST && text !== BASE_FILE_LIST) return read;
+  // Layers expect each path paired with a timestamp.
+  return (store) => {
+    const paths = read(store) as Value;
+    return isList(paths) ? paths.map((path) => [path, 0]) : paths;
+  };
+}
+
+function allFlags(store: Store, text: string): Map<string, Value> {
+  const found = store.lookup(nameOf(text));
+  const flags = new Map(found?.flags);
+  if (found?.content !== undefined) flags.set('_content', found.content);
+  if (found?.weak !== undefined) flags.set('_defaultval', found.weak);
+  for (const { kind, text: operand, when } of found?.edits ?? []) {
+    flags.set(`:${kind}`, [...((flags.get(`:${kind}`) ?? []) as Value[]), [operand, when.join(':') || null]]);
+  }
+  return flags;
+}
+
+/** Each takes the operation's arguments after the handle. */
+export const questions: Record<string, (...args: never[]) => Reader> = {
+  get(text: string) {
+    const name = nameOf(String(text));
+    return variable(text, (store) => store.value(name));
+  },
+  getRaw(text: string) {
+    const name = nameOf(String(text));
+    return variable(text, (store) => store.raw(name));
+  },
+  getPart: (text: string, expand: boolean, withWeak: boolean, asAssigned: boolean) => (store) => {
+    const name = nameOf(text);
+    if (expand && !asAssigned) {
+      store.expander.touch(name);
+      return store.expander.compute(name, withWeak).value;
+    }
+    const value = asAssigned ? store.assigned(name, withWeak) : store.raw(name, withWeak);
+    return expand && typeof value === 'string' ? store.expand(value, text) : value;
+  },
+  getFlag(text: string, flag: string, expand: boolean, withWeak: boolean) {
+    const name = nameOf(String(text));
+    return (store) => {
+      if (flag === 'lineno') store.host.reads?.note(LINE_NUMBERS);
+      const raw = store.rawFlag(name, String(flag), withWeak);
+      if (raw === null && /^(:|_defaultval$)/.test(flag)) return allFlags(store, text).get(flag) ?? null;
+      return expand && raw !== null ? store.flag(name, flag) : raw;
+    };
+  },
+  getFlags(text: string, withInternal: boolean) {
+    const name = nameOf(String(text));
+    return (store) => {
+      const flags = store.flags(name);
+      if (flags.has('lineno')) store.host.reads?.note(LINE_NUMBERS);
+      return withInternal ? allFlags(store, text) : flags;
+    };
+  },
+  expand: (text: string, label: string | null) => (store) => store.expand(text, label ?? undefined),
+  inherits: (name: string) => (store) => inheritsClass(store, name),
+  hasOverrides: (text: string) => (store) => {
+    store.expander.touch(nameOf(text));
+    return store.conditionalsOf(nameOf(text)) !== undefined;
+  },
+};
+
+/** The reading in a form that compares by value. Undefined when it holds an object. */
+export function asAnswer(reading: Reading): Answer | undefined {
+  if (typeof reading !== 'object' || reading === null) return reading;
+  if (!(reading instanceof Map)) return undefined;
+  for (const value of reading.values()) if (typeof value === 'object' && value !== null) return undefined;
+  return JSON.stringify([...reading]);
+}

@@ -1,0 +1,110 @@
+/**
+ * Replays inline Python without entering Python. A pure expression is a function of the answers that the datastore
+ * gives it, so its runs form a tree: each node asks one question, and each answer leads to the next node or to a result.
+ */
+import type { Source } from '../../core/data/host.js';
+import type { Store } from '../../core/data/store.js';
+import { isMetadataFailure } from '../../core/errors.js';
+
+/** An answer that can be compared by value. */
+export type Answer = string | number | boolean | null;
+
+export interface Question {
+  /** Equal for equal questions. */
+  readonly key: string;
+  /** Undefined when the answer is an object. */
+  ask(store: Store): Answer | undefined;
+}
+
+export interface Step {
+  readonly question: Question;
+  readonly answer: Answer;
+}
+
+interface Node {
+  readonly question: Question;
+  readonly branches: Map<Answer, Node | string>;
+}
+
+const MOST_BRANCHES = 128;
+const MOST_MEANINGS = 8;
+const MOST_EXPRESSIONS = 50_000;
+
+/** What the global names of the layers' Python are defined as. */
+export type Definitions = ReadonlyMap<string, Source | object>;
+
+/** One expression under one set of definitions of the functions that it can reach. */
+export class Meaning {
+  private root: Node | string | undefined;
+  private readonly definitions: readonly (object | undefined)[];
+
+  constructor(
+    public isPure: boolean,
+    private readonly names: readonly string[],
+    definitions: Definitions,
+  ) {
+    this.definitions = names.map((name) => definitions.get(name));
+  }
+
+  holdsUnder(definitions: Definitions): boolean {
+    const { names } = this;
+    for (let at = 0; at < names.length; at++) if (definitions.get(names[at]!) !== this.definitions[at]) return false;
+    return true;
+  }
+
+  /** Undefined when no earlier run got the same answers. */
+  replay(store: Store): string | undefined {
+    let node = this.root;
+    try {
+      while (typeof node === 'object') node = node.branches.get(node.question.ask(store) as Answer);
+    } catch (error) {
+      // The code may catch the failure, so it has to meet it itself. Failing twice must not double at each level.
+      if (!isMetadataFailure(error)) throw error;
+      return (this.root = undefined);
+    }
+    return node;
+  }
+
+  record(steps: readonly Step[], result: string): void {
+    const grow = (from: number): Node | string =>
+      steps.slice(from).reduceRight<Node | string>((next, { question, answer }) => {
+        return { question, branches: new Map([[answer, next]]) };
+      }, result);
+    let node = (this.root ??= grow(0));
+    for (const [at, { question, answer }] of steps.entries()) {
+      if (typeof node === 'string' || node.question.key !== question.key) return this.distrust();
+      if (!node.branches.has(answer)) {
+        if (node.branches.size >= MOST_BRANCHES) node.branches.clear();
+        node.branches.set(answer, grow(at + 1));
+      }
+      node = node.branches.get(answer)!;
+    }
+    if (node !== result) this.distrust();
+  }
+
+  /** The same answers led elsewhere, so the code depends on something that the survey missed. */
+  private distrust(): void {
+    this.isPure = false;
+    this.root = undefined;
+  }
+}
+
+export class Replays {
+  private readonly meanings = new Map<string, Meaning[]>();
+
+  find(code: string, definitions: Definitions): Meaning | undefined {
+    const known = this.meanings.get(code);
+    if (known) for (let at = 0; at < known.length; at++) if (known[at]!.holdsUnder(definitions)) return known[at];
+    return undefined;
+  }
+
+  add(code: string, meaning: Meaning): Meaning {
+    if (this.meanings.size >= MOST_EXPRESSIONS) this.meanings.clear();
+    this.meanings.set(code, [meaning, ...(this.meanings.get(code) ?? [])].slice(0, MOST_MEANINGS));
+    return meaning;
+  }
+
+  clear(): void {
+    this.meanings.clear();
+  }
+}

@@ -1,0 +1,50 @@
+/** Stamp files, under BitBake's names. */
+import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { folderOf, fileNameOf } from '../core/text/paths.js';
+import { pythonGlob } from './glob.js';
+
+/** Whole seconds, which is all that BitBake compares. Undefined when there is no stamp. */
+export function stampTime(path: string | null): number | undefined {
+  try {
+    const found = path ? statSync(path, { throwIfNoEntry: false }) : undefined;
+    return found && Math.floor(found.mtimeMs / 1000);
+  } catch {
+    return undefined;
+  }
+}
+
+function listFolder(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch {
+    return [];
+  }
+}
+
+/** The stamps that match any mask. Signature files and taints lie among them and do not count. */
+export function matchingStamps(masks: readonly string[]): string[] {
+  const listings = new Map<string, string[]>();
+  const found = masks.flatMap((mask) => {
+    const [folder, name] = [folderOf(mask), fileNameOf(mask)];
+    if (/[*?[]/.test(folder)) return pythonGlob(mask, '/');
+    // This runs for every task, and one listing serves all of its masks.
+    if (!listings.has(folder)) listings.set(folder, listFolder(folder));
+    const pattern = name.replace(/\[(!?)(\]?[^\]]*)\]|[^\w-]/g, (token, negated?: string, set?: string) => {
+      if (set) return `[${negated ? '^' : ''}${set.replace(/[\\\]^]/g, '\\$&')}]`;
+      return token === '*' ? '.*' : token === '?' ? '.' : token.replace(/./gs, '\\$&');
+    });
+    const matcher = new RegExp(`^${pattern}$`, 's');
+    return listings.get(folder)!.flatMap((entry) => (matcher.test(entry) ? `${folder}/${entry}` : []));
+  });
+  return [...new Set(found)].filter((path) => !/\.sig(base)?data\.|\.taint$/.test(fileNameOf(path)));
+}
+
+/** Removes a task's other stamps, and then makes this one. */
+export function replaceStamps(stamp: string | null, masks: readonly string[]): void {
+  for (const path of matchingStamps(masks)) rmSync(path, { force: true });
+  if (!stamp) return;
+  mkdirSync(folderOf(stamp), { recursive: true });
+  // A new file gets a new time on every file system; touching an old one does not.
+  rmSync(stamp, { force: true });
+  closeSync(openSync(stamp, 'w'));
+}

@@ -1,0 +1,159 @@
+/**
+ * The results of earlier parses. A *generation* is one state of the configuration, with an index from recipe files to
+ * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
+ *
+ * Keys: `generations` (their ids, latest first), `fingerprint:ID`, `index:ID`, `entry:ID` with `reads:ID`, and
+ * `ignored:RUN`. An entry's id starts with the id of the run that made it.
+ */
+import { randomBytes } from 'node:crypto';
+import { checksumOf } from '../../core/data/name.js';
+import type { RecipeFile } from '../../core/recipe/variants.js';
+import type { ConfigurationState, Fingerprint } from '../configuration/fingerprint.js';
+import { digestOf, type StateChecker } from '../file-state.js';
+import type { Parsed } from '../parser/protocol.js';
+import type { Change, Database } from './database.js';
+
+/** For each multiconfig. Enough to switch among a few machines and back. */
+const MOST_GENERATIONS = 8;
+const BATCH_BYTES = 1 << 20;
+
+/** From `keyOf` a recipe file to the id of its entry. */
+type Index = Record<string, string>;
+
+/** A recipe with other appends or in another layer is another recipe. */
+function keyOf({ file, appends, layer }: RecipeFile): string {
+  return [file, layer, ...appends].join('\0');
+}
+
+function changedNames(before: Fingerprint, now: Fingerprint): Set<number> {
+  const names = [...Object.keys(before), ...Object.keys(now)];
+  return new Set(names.filter((name) => before[name] !== now[name]).map(checksumOf));
+}
+
+function readsAny(reads: Buffer, changed: ReadonlySet<number>): boolean {
+  for (let at = 0; at < reads.length; at += 4) if (changed.has(reads.readInt32LE(at))) return true;
+  return false;
+}
+
+export class ParseCache {
+  private readonly id: string;
+  private readonly prefix: string;
+  private readonly fingerprint: Fingerprint;
+  private readonly fingerprintText: string;
+  private readonly ignoredValues: Record<string, string>;
+  private readonly run = randomBytes(6).toString('base64');
+  private entries = 0;
+  private generations: string[] = [];
+  private stored: Index = {};
+  private readonly index: Index = {};
+  private unwritten: Change[] = [];
+  private unwrittenBytes = 0;
+
+  /** `engine` changes with each build of Convect itself. */
+  constructor(
+    private readonly database: Database,
+    mc: string,
+    { fingerprint, ignoredValues }: ConfigurationState,
+    engine: string,
+  ) {
+    this.prefix = `parse:${mc}:`;
+    this.fingerprint = fingerprint;
+    this.ignoredValues = ignoredValues;
+    this.fingerprintText = JSON.stringify(fingerprint);
+    this.id = `${digestOf(engine).slice(0, 8)}${digestOf(this.fingerprintText)}`;
+  }
+
+  /** The summaries, as JSON, of those recipes whose earlier result still holds. */
+  async find<File extends RecipeFile>(recipes: readonly File[], checker: StateChecker): Promise<Map<File, string>> {
+    const { database, prefix } = this;
+    const found = new Map<File, string>();
+    const tried = new Set<string>();
+    this.generations = (await database.getJson<string[]>(`${prefix}generations`)) ?? [];
+    const others = this.generations.filter((id) => id !== this.id && id.startsWith(this.id.slice(0, 8)));
+    for (const id of [this.id, ...others]) {
+      if (found.size === recipes.length) break;
+      const index = (await database.getJson<Index>(`${prefix}index:${id}`)) ?? {};
+      if (id === this.id) this.stored = index;
+      let candidates = recipes
+        .filter((recipe) => !found.has(recipe))
+        .map((recipe) => ({ recipe, entry: index[keyOf(recipe)]! }))
+        .filter(({ entry }) => entry && !tried.has(entry));
+      if (id !== this.id) candidates = await this.unaffected(candidates, id);
+      const values = await database.getMany(candidates.map(({ entry }) => `${prefix}entry:${entry}`));
+      candidates.forEach(({ recipe, entry }, at) => {
+        tried.add(entry);
+        const value = values[at];
+        if (!value) return;
+        const split = value.indexOf('\n');
+        const inputs = JSON.parse(value.toString(undefined, 0, split)) as Parsed['inputs'];
+        if (!inputs.every(([path, state]) => checker.holds(path, state))) return;
+        found.set(recipe, value.toString(undefined, split + 1));
+        this.index[keyOf(recipe)] = entry;
+      });
+    }
+    return found;
+  }
+
+  async add(recipe: RecipeFile, { summaries, inputs, reads, isCacheable }: Parsed): Promise<void> {
+    if (!isCacheable) return;
+    const entry = (this.index[keyOf(recipe)] = `${this.run}.${this.entries++}`);
+    if (this.entries === 1)
+      this.unwritten.push([`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)]);
+    const value = `${JSON.stringify(inputs)}\n${summaries}`;
+    this.unwritten.push([`${this.prefix}entry:${entry}`, value]);
+    if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
+    this.unwrittenBytes += value.length + (reads?.byteLength ?? 0);
+    if (this.unwrittenBytes > BATCH_BYTES) await this.flush();
+  }
+
+  async ignoredValuesOf(recipe: RecipeFile): Promise<Record<string, string> | undefined> {
+    return this.database.getJson(`${this.prefix}ignored:${this.index[keyOf(recipe)]?.split('.')[0]}`);
+  }
+
+  /** Makes what was added findable. With `isWhole`, recipes that were not seen in this run are dropped. */
+  async save(isWhole: boolean): Promise<void> {
+    const { prefix, id } = this;
+    const index = isWhole ? this.index : { ...this.stored, ...this.index };
+    const isSame = Object.keys({ ...index, ...this.stored }).every((key) => index[key] === this.stored[key]);
+    if (isSame && this.generations[0] === id) return;
+    const generations = [id, ...this.generations.filter((other) => other !== id)].slice(0, MOST_GENERATIONS);
+    this.unwritten.push(
+      [`${prefix}fingerprint:${id}`, this.fingerprintText],
+      [`${prefix}index:${id}`, JSON.stringify(index)],
+      [`${prefix}generations`, JSON.stringify(generations)],
+    );
+    await this.flush();
+    await this.sweep(generations);
+  }
+
+  private async unaffected<Candidate extends { entry: string }>(
+    candidates: Candidate[],
+    generation: string,
+  ): Promise<Candidate[]> {
+    const before = candidates.length
+      ? await this.database.getJson<Fingerprint>(`${this.prefix}fingerprint:${generation}`)
+      : undefined;
+    if (!before) return [];
+    const changed = changedNames(before, this.fingerprint);
+    const reads = await this.database.getMany(candidates.map(({ entry }) => `${this.prefix}reads:${entry}`));
+    return candidates.filter((_, at) => reads[at] && !readsAny(reads[at], changed));
+  }
+
+  private async flush(): Promise<void> {
+    this.unwrittenBytes = 0;
+    await this.database.write(this.unwritten.splice(0));
+  }
+
+  /** Deletes all that the kept generations do not refer to, which bounds the cache. */
+  private async sweep(generations: readonly string[]): Promise<void> {
+    const { database, prefix } = this;
+    const kept = new Set(generations);
+    for (const id of generations) {
+      for (const entry of Object.values((await database.getJson<Index>(`${prefix}index:${id}`)) ?? {}))
+        kept.add(entry).add(entry.split('.')[0]!);
+    }
+    const isKept = (key: string): boolean =>
+      key === `${prefix}generations` || kept.has(key.slice(key.lastIndexOf(':') + 1));
+    await database.write((await database.keys(prefix)).filter((key) => !isKept(key)).map((key) => [key, undefined]));
+  }
+}
