@@ -1,0 +1,141 @@
+/** Turns the event stream into BitBake's console output. CI scripts parse these lines, so their shape is BitBake's. */
+import { existsSync } from 'node:fs';
+import { Level } from '../../core/log.js';
+import type { BuildEvent, EventOf, TaskRef } from '../../streams/events.js';
+import { Footer } from './footer.js';
+import { logTail } from './log-tail.js';
+import type { Terminal } from './terminal.js';
+
+export interface Verbosity {
+  /** The lowest level to show, in general and for single loggers. */
+  readonly level: number;
+  readonly domains: Readonly<Record<string, number>>;
+  /** How often -q was given. */
+  readonly quiet: number;
+}
+
+/** Another reader of the messages, such as a log file. It gets them whatever the console shows. */
+export type Listener = (level: number, text: string, domain: string | undefined) => void;
+
+function plural(count: number, one: string, many: string): string {
+  return (count === 1 ? one : many).replace('%', String(count));
+}
+
+export class Reporter {
+  /** BBINCLUDELOGS and BBINCLUDELOGS_LINES. */
+  failedLogs: { isShown: boolean; mostLines?: number } = { isShown: false };
+  readonly listeners: Listener[] = [];
+  errors = 0;
+  private warnings = 0;
+  private readonly footer: Footer;
+  private readonly titles = new Map<string, string>();
+  private readonly failures = new Map<string, string | undefined>();
+
+  constructor(
+    private readonly terminal: Terminal,
+    private readonly verbosity: Verbosity,
+  ) {
+    this.footer = new Footer(verbosity.quiet === 0);
+    if (verbosity.quiet < 2) terminal.setFooter((columns, rows) => this.footer.lines(columns, rows));
+  }
+
+  show(event: BuildEvent): void {
+    this.footer.note(event);
+    switch (event.type) {
+      case 'log':
+        return this.say(event.level, this.titled(event), event.domain);
+      case 'parse-completed': {
+        const { files, cached, parsed, targets, skipped, masked, errors } = event.counts;
+        const tail = `${targets} targets, ${skipped} skipped, ${masked} masked, ${errors} errors.`;
+        return this.inform(`Parsing of ${files} .bb files complete (${cached} cached, ${parsed} parsed). ${tail}`);
+      }
+      case 'task-started': {
+        const { total, completed, active, failed, restorable, covered, uncovered, restoring } = event.counts;
+        const place = event.task.isSetscene
+          ? `setscene task ${covered + uncovered + restoring} of ${restorable}`
+          : `${event.isNoexec ? 'noexec ' : ''}task ${completed + active + failed} of ${total}`;
+        return this.routine(`Running ${place} (${event.task.id})`);
+      }
+      case 'task-running':
+        this.titles.set(event.task.id, event.title);
+        return this.routine(`recipe ${event.title}: task ${event.task.name}: Started`);
+      case 'task-ended':
+        return this.showEnd(event);
+      case 'build-completed': {
+        const { completed, failed, skipped } = event.counts;
+        const verdict = failed ? `${failed} failed` : 'all succeeded';
+        return this.say(
+          Level.note,
+          `Tasks Summary: Attempted ${completed + failed} tasks of which ${skipped} didn't need to be rerun and ${verdict}.`,
+        );
+      }
+      default:
+        return undefined;
+    }
+  }
+
+  say(level: number, text: string, domain?: string, isForConsole = true): void {
+    if (level >= Level.errorOnce) this.errors++;
+    else if (level >= Level.warnOnce) this.warnings++;
+    for (const listener of this.listeners) listener(level, text, domain);
+    const { quiet, domains } = this.verbosity;
+    const lowest = quiet > 2 ? Level.errorOnce : quiet ? Level.warnOnce : this.verbosity.level;
+    const forDomain = Object.entries(domains).find(([name]) => `${domain}.`.startsWith(`${name}.`))?.[1];
+    if (isForConsole && level >= (forDomain ?? lowest)) this.terminal.message(level, text);
+  }
+
+  /** The lines that end the output. */
+  summarise(): void {
+    this.terminal.setFooter(undefined);
+    const lines = [];
+    if (this.failures.size)
+      lines.push(plural(this.failures.size, 'Summary: % task failed:', 'Summary: % tasks failed:'));
+    for (const [task, log] of this.failures) lines.push(`  ${task}${log ? `\n    log: ${log}` : ''}`);
+    if (this.warnings)
+      lines.push(
+        plural(this.warnings, 'Summary: There was % WARNING message.', 'Summary: There were % WARNING messages.'),
+      );
+    const counted = plural(this.errors, 'was % ERROR message', 'were % ERROR messages');
+    if (this.errors) lines.push(`Summary: There ${counted}, returning a non-zero exit code.`);
+    if (lines.length) this.inform(`\n${lines.join('\n')}`);
+  }
+
+  private inform(text: string): void {
+    if (this.verbosity.quiet === 0) this.terminal.print(text);
+  }
+
+  /** On a terminal, the footer shows what these lines say. */
+  private routine(text: string): void {
+    this.say(Level.note, text, undefined, !this.terminal.isInteractive || this.verbosity.level < Level.note);
+  }
+
+  private titleOf(task: TaskRef): string {
+    return this.titles.get(task.id) ?? task.pn;
+  }
+
+  private titled({ level, text, task }: EventOf<'log'>): string {
+    const isGeneral = level === Level.plain || level === Level.warnOnce || level === Level.errorOnce;
+    return task && !isGeneral ? `${this.titleOf(task)} ${task.name}: ${text}` : text;
+  }
+
+  private showEnd({ task, status, logFile, isExplained }: EventOf<'task-ended'>): void {
+    const log = logFile && existsSync(logFile) ? logFile : undefined;
+    if (status !== 0 && log) {
+      if (task.isSetscene) this.say(Level.warn, `Logfile for failed setscene task is ${log}`);
+      else this.say(Level.error, `Logfile of failure stored in: ${log}`);
+      const lines =
+        this.failedLogs.isShown && !isExplained && !task.isSetscene
+          ? logTail(log, this.failedLogs.mostLines)
+          : undefined;
+      if (lines) this.terminal.print(['Log data follows:', ...lines].join('\n| '));
+    }
+    if (this.titles.has(task.id))
+      this.routine(`recipe ${this.titleOf(task)}: task ${task.name}: ${status ? 'Failed' : 'Succeeded'}`);
+    this.titles.delete(task.id);
+    if (status === 0) return;
+    const failure = `(${task.id}) failed with exit code '${status}'`;
+    if (task.isSetscene) return this.say(Level.warn, `Setscene task ${failure} - real task will be run instead`);
+    this.failures.set(task.id, log);
+    this.say(Level.error, `Task ${failure}`);
+  }
+}

@@ -1,0 +1,74 @@
+/** Standard output and standard error, with a footer that stays below the messages on a terminal. */
+import { Level } from '../../core/log.js';
+
+const REDRAW_MS = 100;
+const COLOURS: Readonly<Record<string, number>> = { ERROR: 31, WARNING: 33, DEBUG: 36 };
+
+export function prefixOf(level: number): string {
+  if (level === Level.plain) return '';
+  if (level >= Level.errorOnce) return 'ERROR';
+  return level >= Level.warnOnce ? 'WARNING' : level >= Level.verbose ? 'NOTE' : 'DEBUG';
+}
+
+export function formatMessage(level: number, text: string): string {
+  return level === Level.plain ? text : `${prefixOf(level)}: ${text}`;
+}
+
+export class Terminal {
+  readonly isInteractive = Boolean(process.stdout.isTTY) && process.env.TERM !== 'dumb';
+  private footer: ((columns: number, rows: number) => string[]) | undefined;
+  private drawnLines = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private isClosed = false;
+
+  /** `onClosed` hears when the reader of our output has gone, as `head` does. */
+  constructor(onClosed: () => void) {
+    for (const stream of [process.stdout, process.stderr]) {
+      stream.on('error', () => {
+        if (!this.isClosed) onClosed();
+        this.isClosed = true;
+      });
+    }
+  }
+
+  print(text: string, stream: NodeJS.WriteStream = process.stdout): void {
+    this.erase();
+    if (!this.isClosed) stream.write(`${text}\n`);
+  }
+
+  message(level: number, text: string, stream = level >= Level.errorOnce ? process.stderr : process.stdout): void {
+    const prefix = prefixOf(level);
+    const colour = stream.isTTY && this.isInteractive && !process.env.NO_COLOR ? COLOURS[prefix] : undefined;
+    this.print(colour ? `\x1b[1;${colour}m${prefix}\x1b[0m: ${text}` : formatMessage(level, text), stream);
+  }
+
+  /** The function is asked for the footer's lines several times a second. */
+  setFooter(footer: Terminal['footer']): void {
+    this.erase();
+    clearInterval(this.timer);
+    this.footer = this.isInteractive ? footer : undefined;
+    this.timer = this.footer && setInterval(() => this.draw(), REDRAW_MS).unref();
+  }
+
+  /** Leaves the terminal to another program while `work` runs. */
+  async lend(work: () => Promise<void>): Promise<void> {
+    const { footer } = this;
+    this.setFooter(undefined);
+    await work();
+    if (!this.footer) this.setFooter(footer);
+  }
+
+  private erase(): void {
+    if (this.drawnLines) process.stdout.write(`\x1b[${this.drawnLines}F\x1b[J`);
+    this.drawnLines = 0;
+  }
+
+  private draw(): void {
+    const [columns, rows] = [process.stdout.columns || 80, process.stdout.rows || 24];
+    // A line that wrapped or scrolled away could not be erased.
+    const lines = this.footer!(columns - 1, rows - 2).slice(0, rows - 1);
+    const shown = lines.map((line) => `${[...line.replace(/\p{Cc}/gu, ' ')].slice(0, columns - 1).join('')}\x1b[K\n`);
+    process.stdout.write(`${this.drawnLines ? `\x1b[${this.drawnLines}F` : ''}${shown.join('')}\x1b[J`);
+    this.drawnLines = lines.length;
+  }
+}

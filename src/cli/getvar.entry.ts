@@ -1,0 +1,41 @@
+/** bitbake-getvar: one variable or flag of the configuration or of a recipe. */
+import { Level } from '../core/log.js';
+import { withWorkspace } from './attach.js';
+import { commandNamed } from './options.js';
+
+interface Options {
+  recipe?: string;
+  flag?: string;
+  unexpand?: boolean;
+  value?: boolean;
+  quiet?: boolean;
+  ignoreUndefined?: boolean;
+}
+
+const command = commandNamed('bitbake-getvar')
+  .description('Prints a variable with its history, or only its value.')
+  .argument('<variable>')
+  .option('-r, --recipe <name>', 'ask this recipe, not the configuration')
+  .option('--value', 'print only the value')
+  .option('-u, --unexpand', 'with --value: leave references as they are')
+  .option('-f, --flag <flag>', 'with --value: print this flag of the variable')
+  .option('-q, --quiet', 'show no messages but errors')
+  .option('--ignore-undefined', 'succeed even if it is not defined')
+  .parse();
+const { recipe, flag, unexpand, value, quiet, ignoreUndefined } = command.opts<Options>();
+const name = command.args[0]!;
+if (!value && (unexpand || flag)) command.error('error: --unexpand and --flag go with --value');
+
+const verbosity = { level: Level.warnOnce, domains: {}, quiet: quiet || value ? 3 : 2 };
+process.exitCode = await withWorkspace(verbosity, {}, async ({ workspace, terminal }) => {
+  const [found] = await workspace.variables({ target: recipe }, [{ name, flag, expand: !unexpand, described: !value }]);
+  if (found === undefined && !ignoreUndefined) {
+    terminal.print(
+      flag ? `The variable '${name}' has no flag '${flag}'` : `The variable '${name}' is not defined`,
+      process.stderr,
+    );
+    return 1;
+  }
+  if (value || found) terminal.print(value ? (found ?? '') : found!.replace(/\n$/, ''));
+  return 0;
+});

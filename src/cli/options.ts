@@ -1,0 +1,88 @@
+/** BitBake's command line. */
+import { Command, type OptionValues } from 'commander';
+
+export interface Options {
+  readonly targets: string[];
+  readonly buildfile?: string;
+  readonly cmd?: string;
+  readonly clearStamp?: string;
+  readonly environment?: boolean;
+  readonly showVersions?: boolean;
+  readonly graphviz?: boolean;
+  readonly parseOnly?: boolean;
+  readonly force?: boolean;
+  readonly continue?: boolean;
+  readonly dryRun?: boolean;
+  readonly setscene: boolean;
+  readonly skipSetscene?: boolean;
+  readonly setsceneOnly?: boolean;
+  readonly runall?: string[];
+  readonly runonly?: string[];
+  readonly dumpSignatures?: string[];
+  readonly read?: string[];
+  readonly postread?: string[];
+  readonly ignoreDeps?: string[];
+  readonly logDomains?: string[];
+  readonly debug?: number;
+  readonly quiet?: number;
+  readonly verbose?: boolean;
+  readonly reuse: boolean;
+  readonly version?: boolean;
+  readonly home?: boolean;
+}
+
+export const USAGE_ERROR = 2;
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function count(_: string, earlier = 0): number {
+  return earlier + 1;
+}
+
+/** A command that exits as BitBake's do on a usage error. */
+export function commandNamed(name: string): Command {
+  return new Command(name).exitOverride(({ exitCode }) => process.exit(exitCode && USAGE_ERROR));
+}
+
+export function parseOptions(name: string, args: readonly string[]): Options {
+  const command = commandNamed(name)
+    .description('Runs the tasks of the given recipes, in the build directory that holds conf/bblayers.conf.')
+    .argument('[targets...]', 'recipes, as NAME, NAME:do_TASK or mc:CONFIGURATION:NAME; or world')
+    .option('-c, --cmd <task>', 'the task to run, in place of BB_DEFAULT_TASK')
+    .option('-C, --clear-stamp <tasks>', 'run these tasks again, and then the default one')
+    .option('-f, --force', 'run the task even if it is up to date')
+    .option('-k, --continue', 'after a failure, still build all that does not depend on it')
+    .option('-n, --dry-run', 'go through the build without running any task')
+    .option('-b, --buildfile <file>', 'build this recipe file alone, without its dependencies')
+    .option('--runall <task>', 'run this task in every recipe that the targets need', collect)
+    .option('--runonly <task>', 'run only this task of those that the targets need', collect)
+    .option('--no-setscene', 'restore nothing, and disregard what was restored before')
+    .option('--skip-setscene', 'restore nothing, but keep what was restored before')
+    .option('--setscene-only', 'restore what can be restored, and build nothing')
+    .option('-p, --parse-only', 'parse the recipes and stop')
+    .option('-s, --show-versions', 'list the latest and the chosen version of each recipe')
+    .option('-e, --environment', 'print the variables of the configuration or of one recipe, with their history')
+    .option('-g, --graphviz', 'write the task graph to task-depends.dot and the recipes to pn-buildlist')
+    .option(
+      '-S, --dump-signatures <how>',
+      'write signature files and run nothing: none, printdiff or lockedsigs',
+      collect,
+    )
+    .option('-r, --read <file>', 'read this file before the configuration', collect)
+    .option('-R, --postread <file>', 'read this file after bitbake.conf', collect)
+    .option('-I, --ignore-deps <name>', 'assume that the host provides this', collect)
+    .option('--no-reuse', 'use no cached or replayed result: slow, and meant for checking them')
+    .option('-D, --debug', 'show debug messages; repeat for more', count)
+    .option('-l, --log-domains <domain>', 'show the debug messages of one logger, such as Fetcher', collect)
+    .option('-v, --verbose', "trace shell tasks, and show every task's output")
+    .option('-q, --quiet', 'say less; repeat for less still', count)
+    .option('--home', 'print the folder to give oe-init-build-env as its second argument')
+    .option('--version', 'print the version')
+    .parse(args, { from: 'user' });
+  const options = { ...command.opts<OptionValues>(), targets: command.args } as unknown as Options;
+  if (options.quiet && (options.verbose || options.debug))
+    command.error('error: --quiet rules out --verbose and --debug');
+  return options;
+}

@@ -1,0 +1,124 @@
+/** A whole build, from its targets to the events that end it. */
+import { mcPrefix } from '../core/recipe/id.js';
+import type { TaskGraph } from '../core/graph/task-graph.js';
+import { Level } from '../core/log.js';
+import { Durations } from './durations.js';
+import { hashTasks, type Identity, type Taints } from './hash-stage.js';
+import { startMonitors } from './monitors.js';
+import type { Recipes } from './parse-stage.js';
+import {
+  defaultTask,
+  type PlanRequest,
+  planTasks,
+  type Resolution,
+  resolveRecipeFile,
+  resolveRequest,
+} from './plan-stage.js';
+import { RunQueue, type RunOptions } from './run-queue.js';
+import { readSchedule } from './schedule-settings.js';
+import type { Session } from './session.js';
+import { dumpSignatures } from './signature-stage.js';
+import { TaskRunner } from './task-runner.js';
+
+export interface BuildRequest extends PlanRequest, Taints, Omit<RunOptions, 'isStrained'> {
+  /** -b: a recipe file to build alone, in place of the targets. */
+  readonly recipeFile: string | undefined;
+  /** -S: write signature files and run nothing. */
+  readonly signatures: readonly string[];
+  readonly verbose: boolean;
+}
+
+function timeVariables(now: Date): Record<'DATE' | 'TIME' | 'BUILDSTART', string> {
+  const [year, month, day, ...clock] = now.toISOString().split(/\D/, 6) as [string, string, string, ...string[]];
+  return { DATE: year + month + day, TIME: clock.join(''), BUILDSTART: `${month}/${day}/${year} ${clock.join(':')}` };
+}
+
+/** Returns the number of tasks that failed. */
+async function runTasks(
+  session: Session,
+  { recipes, targets }: Resolution,
+  graph: TaskGraph,
+  identities: Identity[],
+  request: BuildRequest,
+  variables: Readonly<Record<string, string | null>>,
+): Promise<number> {
+  const { bus } = session;
+  const durations = await Durations.load(await session.database());
+  const schedule = await readSchedule(
+    session,
+    graph,
+    targets.map(({ name }) => name),
+    durations.of(graph),
+  );
+  const setup = {
+    request: session.request,
+    outputFile: session.opened.outputFile,
+    variables,
+    verbose: request.verbose,
+  };
+  const runner = new TaskRunner(session, recipes, graph, identities, setup, schedule.mostTasks);
+  const monitors = await startMonitors(session);
+  const timing = bus.events.subscribe((event) => durations.note(event));
+  const queue = new RunQueue(session, graph, identities, schedule, runner, {
+    ...request,
+    isStrained: monitors.isStrained,
+  });
+  try {
+    await queue.run();
+  } finally {
+    monitors.stop();
+    timing.unsubscribe();
+    await Promise.all([runner.close(), durations.save()]);
+  }
+  bus.emit({
+    type: 'build-completed',
+    counts: queue.tally.counts,
+    isInterrupted: session.interruption.current !== undefined,
+  });
+  return queue.tally.failed;
+}
+
+/** Resolves to whether every task that was needed succeeded. */
+export async function build(session: Session, parse: () => Promise<Recipes>, request: BuildRequest): Promise<boolean> {
+  const { recipeFile } = request;
+  if (recipeFile !== undefined) session.bus.log(Level.warn, 'Building one recipe file (-b) ignores its dependencies');
+  const alone = recipeFile === undefined ? undefined : await resolveRecipeFile(session, recipeFile, request);
+  const recipes = alone?.recipes ?? (await parse());
+  const { DATE, TIME, BUILDSTART } = timeVariables(new Date());
+  const [name, BUILDNAME] = await session.configuration.ask('beginBuild', { DATE, TIME, BUILDSTART });
+  const task = await defaultTask(session, request.task);
+  await session.fire('bb.event.BuildInit', [
+    request.targets.map((target) => (target.includes(':') ? target : `${target}:${task}`)),
+  ]);
+  const resolution = alone ?? (await resolveRequest(session, recipes, request));
+  await session.fireInEach('bb.event.BuildStarted', [
+    name,
+    resolution.targets.map((one) => `${mcPrefix(one.mc)}${one.name}:${one.task}`),
+  ]);
+
+  const graph = planTasks(session, resolution, request);
+  session.interruption.check();
+  const identities = await hashTasks(session, resolution, graph, request);
+  let failures = 0;
+  if (request.signatures.length) await dumpSignatures(session, recipes, graph, request.signatures);
+  else if (graph.tasks.length) {
+    const variables = {
+      PRSERV_HOST: null,
+      ...session.addresses,
+      BUILDNAME,
+      DATE,
+      TIME,
+      ...(alone && { BB_LIMITEDDEPS: '1' }),
+    };
+    failures = await runTasks(session, resolution, graph, identities, request, variables);
+  }
+  const interrupted = [undefined, 'finish', 'stop'].indexOf(session.interruption.current);
+  await session.fireInEach('bb.event.BuildCompleted', [
+    graph.tasks.length,
+    name,
+    request.targets,
+    failures,
+    interrupted,
+  ]);
+  return failures === 0 && interrupted === 0;
+}

@@ -1,0 +1,40 @@
+/** Carries events to their subscribers, and lets a slow one hold the engine back. */
+import { type Observable, Subject } from 'rxjs';
+import { Level, type Log } from '../core/log.js';
+import type { BuildEvent } from './events.js';
+
+export class EventBus {
+  private readonly subject = new Subject<BuildEvent>();
+  readonly events: Observable<BuildEvent> = this.subject.asObservable();
+  private readonly brakes = new Set<() => Promise<void> | undefined>();
+  private readonly saidOnce = new Set<string>();
+  /** Any error fails the command, even if the work carries on. */
+  errors = 0;
+
+  readonly log: Log = (level, text, domain) => this.emit({ type: 'log', level, text, ...(domain && { domain }) });
+
+  emit(event: BuildEvent): void {
+    if (event.type === 'log') {
+      const isOnce = event.level === Level.warnOnce || event.level === Level.errorOnce;
+      if (event.level >= Level.errorOnce) this.errors++;
+      if (isOnce && this.saidOnce.has(event.text)) return;
+      if (isOnce) this.saidOnce.add(event.text);
+    }
+    this.subject.next(event);
+  }
+
+  /** `brake` gives a promise while its owner is behind. Returns the function that takes it off again. */
+  addBrake(brake: () => Promise<void> | undefined): () => void {
+    this.brakes.add(brake);
+    return () => this.brakes.delete(brake);
+  }
+
+  /** Stages wait for this before they start more work. */
+  async caughtUp(): Promise<void> {
+    for (const brake of this.brakes) await brake();
+  }
+
+  close(): void {
+    this.subject.complete();
+  }
+}

@@ -1,0 +1,207 @@
+/** discover -> PARSE: from BBFILES to a catalogue of recipes for each configuration. */
+import { availableParallelism } from 'node:os';
+import { StateChecker } from '../actors/file-state.js';
+import { engineStamp } from '../actors/home.js';
+import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
+import { startPool } from '../actors/pool.js';
+import { ParseCache } from '../actors/store/parse-cache.js';
+import { toBoolean } from '../core/data/value.js';
+import { AlreadyReported } from '../core/errors.js';
+import type { Discovery, FoundRecipe } from '../core/layers/discovery.js';
+import { wholeNumber } from '../core/layers/settings.js';
+import { Level } from '../core/log.js';
+import { Catalogue } from '../core/providers/catalogue.js';
+import type { Summary } from '../core/recipe/summary.js';
+import type { ParseCounts } from './events.js';
+import { drain, paced } from './flow.js';
+import type { Session } from './session.js';
+
+/** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
+const CREDITS_PER_THREAD = 2;
+/** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
+const MOST_FAILED_FILES = 50;
+
+export interface Recipes {
+  /** By multiconfig name. */
+  readonly catalogues: ReadonlyMap<string, Catalogue>;
+  /** The file of each variant, by its id. */
+  readonly files: ReadonlyMap<string, FoundRecipe>;
+  /** What the variables of BB_HASHCONFIG_IGNORE_VARS held when a variant was parsed, if that was in an earlier run. */
+  ignoredValuesOf(id: string): Promise<Record<string, string>>;
+}
+
+/** Runs jobs in the parser pool, and hands over each result with its messages logged. */
+export async function runParsers<Job extends ParseJob>(
+  session: Session,
+  jobs: readonly Job[],
+  consume: (job: Job, parsed: ParseResult['parsed']) => Promise<void>,
+): Promise<void> {
+  if (jobs.length === 0) return;
+  const { bus, configuration, interruption } = session;
+  const { BB_NUMBER_PARSE_THREADS } = await session.settings('BB_NUMBER_PARSE_THREADS');
+  const threads = Math.min(wholeNumber(BB_NUMBER_PARSE_THREADS, 1) ?? availableParallelism(), jobs.length);
+  const { cwd, logging, reuse } = session.request;
+  const workerData: ParserSetup = { ...(await configuration.ask('seedParsers')), cwd, logging, reuse };
+  const pool = await startPool<ParseJob, ParseResult>('parser', { threads, isEager: true, workerData });
+  pool.on('error', () => undefined);
+  const parse = async (job: Job): Promise<[Job, ParseResult]> => {
+    const failed = (error: Error): ParseResult => {
+      return {
+        logs: [{ level: Level.error, text: `${job.recipe.file}: the parser failed: ${error.stack}` }],
+        parsed: undefined,
+      };
+    };
+    return [job, await pool.run(job).catch(failed)];
+  };
+  try {
+    await drain(
+      paced(jobs, threads * CREDITS_PER_THREAD, parse),
+      interruption.requests,
+      async ([job, { logs, parsed }]) => {
+        for (const { level, text, domain } of logs) bus.log(level, text, domain);
+        await consume(job, parsed);
+        await bus.caughtUp();
+      },
+    );
+  } finally {
+    // Ending the forks first frees any thread that is waiting for one.
+    await configuration.ask('releaseParsers').catch(() => undefined);
+    await pool.destroy();
+  }
+  interruption.check();
+}
+
+async function checkDiscovery(session: Session, mc: string, { dangling, empty }: Discovery): Promise<boolean> {
+  const { log } = session.bus;
+  for (const { name, pattern } of empty)
+    log(Level.warn, `No bb files in ${mc || 'default'} matched BBFILE_PATTERN_${name} '${pattern}'`);
+  if (dangling.length === 0) return true;
+  const { BB_DANGLINGAPPENDS_WARNONLY: lenient } = await session.settings('BB_DANGLINGAPPENDS_WARNONLY');
+  const isTolerated = toBoolean(lenient.value, lenient.name);
+  log(
+    isTolerated ? Level.warn : Level.error,
+    [`No recipes in ${mc || 'default'} available for:`, ...dangling].join('\n  '),
+  );
+  return isTolerated;
+}
+
+function catalogued(
+  session: Session,
+  recipes: readonly FoundRecipe[],
+  summaries: ReadonlyMap<FoundRecipe, Summary[]>,
+  caches?: ReadonlyMap<string, ParseCache>,
+): Recipes {
+  const catalogues = new Map(session.multiconfigs.map((mc) => [mc, new Catalogue()]));
+  const files = new Map<string, FoundRecipe>();
+  // In the order of discovery, whatever the order in which the threads finished.
+  for (const recipe of recipes) {
+    for (const summary of summaries.get(recipe)!) {
+      catalogues.get(recipe.mc)!.add(summary, recipe.priority);
+      files.set(summary.id, recipe);
+    }
+  }
+  const ignoredValuesOf = async (id: string): Promise<Record<string, string>> => {
+    const recipe = files.get(id)!;
+    return (await caches?.get(recipe.mc)?.ignoredValuesOf(recipe)) ?? {};
+  };
+  return { catalogues, files, ignoredValuesOf };
+}
+
+/** One file, without the cache, as -b wants it. */
+export async function parseOne(session: Session, recipe: FoundRecipe): Promise<Recipes> {
+  const summaries = new Map<FoundRecipe, Summary[]>();
+  await runParsers(session, [{ recipe }], async (_, parsed) => {
+    if (!parsed) throw new AlreadyReported();
+    summaries.set(recipe, JSON.parse(parsed.summaries) as Summary[]);
+  });
+  return catalogued(session, [recipe], summaries);
+}
+
+export async function parseAll(session: Session): Promise<Recipes> {
+  const { bus, configuration, multiconfigs } = session;
+  const opening = session.database();
+  await session.fireInEach('bb.event.SanityCheck', [false]);
+  const discoveries = await Promise.all(multiconfigs.map((mc) => configuration.ask('discover', mc)));
+  const recipes = discoveries.flatMap((discovery) => discovery.recipes);
+
+  const caches = new Map<string, ParseCache>();
+  const cached = new Map<FoundRecipe, string>();
+  const checker = new StateChecker();
+  for (const [at, mc] of multiconfigs.entries()) {
+    const cache = new ParseCache(await opening, mc, await configuration.ask('fingerprint', mc), engineStamp());
+    caches.set(mc, cache);
+    if (session.request.reuse)
+      for (const [recipe, text] of await cache.find(discoveries[at]!.recipes, checker)) cached.set(recipe, text);
+  }
+
+  const summaries = new Map<FoundRecipe, Summary[]>();
+  const accept = (recipe: FoundRecipe, text: string, isCached: boolean): void => {
+    const variants = JSON.parse(text) as Summary[];
+    summaries.set(recipe, variants);
+    const { file, mc } = recipe;
+    bus.emit({
+      type: 'recipe-parsed',
+      file,
+      mc,
+      isCached,
+      variants: variants.map(({ id, pn, skipped }) => ({ id, pn, skipped })),
+    });
+  };
+  const jobs = recipes.filter((recipe) => !cached.has(recipe)).map((recipe) => ({ recipe }));
+  bus.emit({ type: 'parse-started', files: recipes.length, cached: cached.size });
+  if (jobs.length) await session.fire('bb.event.ParseStarted', [jobs.length]);
+  for (const [recipe, text] of cached) {
+    accept(recipe, text, true);
+    await bus.caughtUp();
+  }
+  let errors = 0;
+  try {
+    await runParsers(session, jobs, async ({ recipe }, parsed) => {
+      if (parsed) accept(recipe, parsed.summaries, false);
+      if (parsed) await caches.get(recipe.mc)!.add(recipe, parsed);
+      else if (++errors === MOST_FAILED_FILES) throw new AlreadyReported();
+    });
+  } catch (error) {
+    if (errors < MOST_FAILED_FILES) throw error;
+  } finally {
+    for (const cache of caches.values()) await cache.save(summaries.size === recipes.length);
+  }
+  if (errors) {
+    await session.fire('bb.event.ParseError', [`${errors} recipes failed to parse`]);
+    bus.log(Level.error, 'Parsing halted due to errors, see error messages above');
+    throw new AlreadyReported();
+  }
+
+  const all = [...summaries.values()].flat();
+  const counts: ParseCounts = {
+    files: recipes.length,
+    cached: cached.size,
+    parsed: jobs.length,
+    targets: all.length,
+    skipped: all.filter(({ skipped }) => skipped !== undefined).length,
+    masked: discoveries.reduce((sum, { masked }) => sum + masked, 0),
+    errors,
+  };
+  bus.emit({ type: 'parse-completed', counts });
+  await session.fire('bb.event.ParseCompleted', [
+    counts.cached,
+    counts.parsed,
+    counts.skipped,
+    counts.masked,
+    counts.targets,
+    errors,
+    counts.files,
+  ]);
+  const verdicts = await Promise.all(multiconfigs.map((mc, at) => checkDiscovery(session, mc, discoveries[at]!)));
+  if (verdicts.includes(false)) throw new AlreadyReported();
+
+  const result = catalogued(session, recipes, summaries, caches);
+  for (const [mc, { recipes: variants }] of result.catalogues) {
+    await session.fire(
+      'bb.event.ReachableStamps',
+      [Object.fromEntries([...variants].map(([id, { stamp }]) => [id, stamp]))],
+      mc,
+    );
+  }
+  return result;
+}

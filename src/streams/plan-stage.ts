@@ -1,0 +1,175 @@
+/** resolve -> graph: from targets to the tasks of a build. */
+import { resolve } from 'node:path';
+import { kindOf } from '../actors/file-state.js';
+import { AlreadyReported, MetadataError } from '../core/errors.js';
+import { type Resolvers, resolveTargets, type Target } from '../core/graph/targets.js';
+import { buildGraph, contestedNames, type GraphOptions, type TaskGraph } from '../core/graph/task-graph.js';
+import { collectionFinder } from '../core/layers/collections.js';
+import { appendFinder, type FoundRecipe } from '../core/layers/discovery.js';
+import { Level } from '../core/log.js';
+import { Chooser } from '../core/providers/choice.js';
+import { Resolver, type ResolverOptions, type Unprovided } from '../core/providers/resolver.js';
+import { mcPrefix, parseRecipeId, recipeId } from '../core/recipe/id.js';
+import { taskName } from '../core/recipe/tasks.js';
+import { compilePythonPattern, PatternError } from '../core/text/python-pattern.js';
+import { words } from '../core/text/words.js';
+import { parseOne, type Recipes } from './parse-stage.js';
+import type { Session } from './session.js';
+
+export interface PlanRequest extends GraphOptions {
+  readonly targets: readonly string[];
+  /** For targets that name none. BB_DEFAULT_TASK is the default. */
+  readonly task: string | undefined;
+  readonly keepGoing: boolean;
+  /** Names to treat as provided by the host. */
+  readonly assumed: readonly string[];
+  readonly allowIncomplete: boolean;
+}
+
+export interface Resolution {
+  readonly recipes: Recipes;
+  readonly resolvers: Resolvers;
+  readonly targets: readonly Target[];
+}
+
+export async function defaultTask(session: Session, task: string | undefined): Promise<string> {
+  return taskName(task ?? ((await session.settings('BB_DEFAULT_TASK')).BB_DEFAULT_TASK.value || 'build'));
+}
+
+export async function chooserOf(session: Session, recipes: Recipes, mc: string): Promise<Chooser> {
+  const preferences = await session.configuration.ask('preferences', mc);
+  return new Chooser(recipes.catalogues.get(mc)!, preferences, session.bus.log);
+}
+
+/** A recipe may add to its DEPENDS once all recipes are known, as meta-world-pkgdata does. */
+async function addExtraDepends(session: Session, { catalogues }: Recipes): Promise<void> {
+  for (const catalogue of catalogues.values()) {
+    for (const recipe of [...catalogue.recipes.values()].filter(({ extraDepends }) => extraDepends)) {
+      const files = Object.fromEntries(
+        [...catalogue.byName].map(([pn, versions]) => [pn, versions.map(({ id }) => id)]),
+      );
+      const { extraDepends, pn, depends } = recipe;
+      recipe.depends = await session.python(
+        'planning.extra_depends',
+        extraDepends,
+        pn,
+        depends,
+        catalogue.world(),
+        files,
+      );
+      recipe.extraDepends = undefined;
+    }
+  }
+}
+
+export async function resolveRequest(session: Session, recipes: Recipes, request: PlanRequest): Promise<Resolution> {
+  const { log } = session.bus;
+  const task = await defaultTask(session, request.task);
+  const isUniverse = request.targets.includes('universe');
+  if (isUniverse)
+    log(Level.verbnote, 'The universe target is meant for testing, and some of its recipes may not build');
+  const unprovided: Unprovided[] = [];
+  const options: ResolverOptions = {
+    halt: !request.keepGoing,
+    allowIncomplete: request.allowIncomplete,
+    assumed: request.assumed,
+    log,
+    onUnprovided(problem) {
+      unprovided.push(problem);
+      log(isUniverse ? Level.warn : Level.error, problem.message);
+    },
+  };
+  const resolvers = new Map<string, Resolver>();
+  for (const mc of session.multiconfigs)
+    resolvers.set(mc, new Resolver(await chooserOf(session, recipes, mc), options));
+  await session.fire('bb.event.TreeDataPreparationStarted');
+  await addExtraDepends(session, recipes);
+  log(Level.note, 'Resolving any missing task queue dependencies');
+  try {
+    const targets = resolveTargets(resolvers, request.targets, task, log);
+    await session.fire('bb.event.TreeDataPreparationCompleted', [targets.length]);
+    return { recipes, resolvers, targets };
+  } finally {
+    for (const { name, stage, neededBy, reasons, message } of unprovided) {
+      await session.fire('bb.event.NoProvider', [name, stage === 'runtime', neededBy, reasons, [], message]);
+    }
+  }
+}
+
+/** The recipe file that -b means: a path, or a regular expression that matches one recipe. */
+export async function matchRecipeFile(session: Session, given: string): Promise<FoundRecipe & { variant: string }> {
+  const { file: wanted, variant, mc } = parseRecipeId(given);
+  const { recipes, appends } = await session.configuration.ask('discover', mc);
+  const file = resolve(session.request.cwd, wanted);
+  if (kindOf(file) === 'file') {
+    const collection = collectionFinder(session.opened.collections)(file);
+    return { file, variant, mc, appends: appendFinder(appends)(file), layer: collection?.name ?? null, priority: 1 };
+  }
+  let matches;
+  try {
+    const pattern = compilePythonPattern(wanted);
+    matches = recipes.filter((recipe) => pattern.search(recipe.file));
+  } catch (error) {
+    if (!(error instanceof PatternError)) throw error;
+    throw new MetadataError(`${wanted} is neither a file nor a regular expression: ${error.message}`);
+  }
+  if (matches.length === 1) return { ...matches[0]!, variant };
+  const failure = new MetadataError(
+    matches.length ? `${matches.length} recipe files match ${wanted}:` : `no recipe file matches ${wanted}`,
+  );
+  for (const match of matches) failure.notes.push(match.file);
+  throw failure;
+}
+
+/** -b: the tasks of one recipe, cut off from every other. */
+export async function resolveRecipeFile(session: Session, given: string, request: PlanRequest): Promise<Resolution> {
+  const { log } = session.bus;
+  const found = await matchRecipeFile(session, given);
+  const recipes = await parseOne(session, found);
+  const catalogue = recipes.catalogues.get(found.mc)!;
+  const id = recipeId(found);
+  const recipe = catalogue.recipes.get(id);
+  if (!recipe) {
+    const skipped = catalogue.skipped.find((one) => one.id === id)?.skipped;
+    throw new MetadataError(skipped ? `${id} was skipped: ${skipped}` : `${id} does not exist`);
+  }
+  recipe.depends = [];
+  recipe.packages = recipe.packages.map(({ name }) => ({ name, rdepends: [], rrecommends: [] }));
+  for (const task of recipe.tasks) task.depends = task.rdepends = task.mcdepends = undefined;
+  catalogue.providers.set(recipe.pn, [recipe]);
+  const options = { halt: true, allowIncomplete: false, assumed: [], log, onUnprovided: () => undefined };
+  const resolvers = new Map([[found.mc, new Resolver(new Chooser(catalogue, new Map(), log), options)]]);
+  const targets = resolveTargets(
+    resolvers,
+    [mcPrefix(found.mc) + recipe.pn],
+    await defaultTask(session, request.task),
+    log,
+  );
+  return { recipes, resolvers, targets };
+}
+
+export function planTasks(session: Session, { resolvers, targets }: Resolution, request: PlanRequest): TaskGraph {
+  const graph = buildGraph(resolvers, targets, request);
+  if (graph.tasks.length === 0 && session.bus.errors) throw new AlreadyReported();
+  for (const [mc, { chooser }] of resolvers) {
+    const allowed = words(chooser.setting('BB_MULTI_PROVIDER_ALLOWED')?.value);
+    for (const [name, rivals] of contestedNames(graph, mc).filter(([contested]) => !allowed.includes(contested))) {
+      const lines = rivals.map((recipe) => {
+        const user = graph.tasks.find(
+          (task) => task.recipe !== recipe && task.needs.some((need) => graph.tasks[need]!.recipe === recipe),
+        );
+        return `\n  ${recipe.id}${user ? `, needed by ${user.id}` : ''}`;
+      });
+      const twice = rivals.find(({ pn }, at) => rivals.findIndex((other) => other.pn === pn) < at)?.pn;
+      if (twice)
+        throw new MetadataError(
+          `Multiple versions of ${twice} are due to be built:${lines.join('')}`,
+          undefined,
+          `Set PREFERRED_VERSION_${twice}.`,
+        );
+      const level = request.targets.includes('universe') ? Level.verbnote : Level.error;
+      session.bus.log(level, `Multiple .bb files are due to be built which each provide ${name}:${lines.join('')}`);
+    }
+  }
+  return graph;
+}

@@ -1,0 +1,64 @@
+/** What the configuration says about how many tasks run at once, and in which order. */
+import type { TaskGraph } from '../core/graph/task-graph.js';
+import { badSetting, wholeNumber } from '../core/layers/settings.js';
+import { orderOf, type SchedulerName, SCHEDULERS, weightsOf } from '../core/schedule/priorities.js';
+import { wildcardRegExp } from '../core/text/wildcard.js';
+import { words } from '../core/text/words.js';
+import type { Session } from './session.js';
+
+export interface Schedule {
+  readonly mostTasks: number;
+  /** By task name, from [number_threads]. */
+  readonly mostOfKind: ReadonlyMap<string, number>;
+  /** The most urgent task comes first. */
+  readonly order: readonly number[];
+  /** With BB_SETSCENE_ENFORCE: whether a task may really run, given as PN:TASK. */
+  readonly mayRun: ((task: string) => boolean) | undefined;
+}
+
+async function orderFor(session: Session, graph: TaskGraph, durations: readonly number[]): Promise<number[]> {
+  const { BB_SCHEDULER: chosen, BB_SCHEDULERS: added } = await session.settings('BB_SCHEDULER', 'BB_SCHEDULERS');
+  const name = chosen.value || 'speed';
+  const offered: string[] = [...SCHEDULERS];
+  if (words(added.value).length) {
+    const orders = Object.fromEntries(SCHEDULERS.map((one) => [one, orderOf(graph, one, durations)]));
+    const answer = await session.python<{ order?: number[]; offered: string[] }>(
+      'schedulers.order',
+      words(added.value),
+      name,
+      { storeOf: '' },
+      orders,
+      weightsOf(graph),
+    );
+    // Tasks that the layer's scheduler leaves out come last.
+    if (answer.order) return [...new Set([...answer.order, ...graph.tasks.keys()])];
+    offered.push(...answer.offered);
+  }
+  if (!offered.includes(name)) throw badSetting(chosen, `one of ${offered.join(', ')}`);
+  return orderOf(graph, name as SchedulerName, durations);
+}
+
+export async function readSchedule(
+  session: Session,
+  graph: TaskGraph,
+  targets: readonly string[],
+  durations: readonly number[],
+): Promise<Schedule> {
+  const settings = await session.settings(
+    'BB_NUMBER_THREADS',
+    'BB_SETSCENE_ENFORCE',
+    'BB_SETSCENE_ENFORCE_IGNORE_TASKS',
+  );
+  const names = [...new Set(graph.tasks.map(({ name }) => name))];
+  const limits = await session.configuration.ask('flagSettings', names, 'number_threads');
+  const exempt = words(settings.BB_SETSCENE_ENFORCE_IGNORE_TASKS.value)
+    .flatMap((entry) => (entry.startsWith('%:') ? targets.map((target) => target + entry.slice(1)) : entry))
+    .map((entry) => wildcardRegExp(entry));
+  return {
+    mostTasks: wholeNumber(settings.BB_NUMBER_THREADS, 1) ?? 1,
+    mostOfKind: new Map(names.map((name, at) => [name, wholeNumber(limits[at]!, 1) ?? Infinity])),
+    order: await orderFor(session, graph, durations),
+    mayRun:
+      settings.BB_SETSCENE_ENFORCE.value === '1' ? (task) => exempt.some((pattern) => pattern.test(task)) : undefined,
+  };
+}

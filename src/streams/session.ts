@@ -1,0 +1,130 @@
+/** An open build directory: its configuration actor, its services and its cache. The stages work through this. */
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { OpenRequest, Opened, StoreOf } from '../actors/configuration/actor.js';
+import { ConfigurationClient } from '../actors/configuration/client.js';
+import type { Announcement } from '../actors/messages.js';
+import type { SignaturePolicy } from '../actors/python/evaluator.js';
+import type { Wire } from '../actors/python/operation.js';
+import { Database } from '../actors/store/database.js';
+import type { Setting } from '../core/layers/settings.js';
+import type { EventBus } from './event-bus.js';
+import type { TaskRef } from './events.js';
+import { Interruption } from './interruption.js';
+import { offerFetcher, type Service, SERVICE_SETTINGS, startServers } from './services.js';
+
+export type SessionOptions = Omit<OpenRequest, 'folder'> & {
+  /** The command line, for BB_CMDLINE. */
+  readonly commandLine?: readonly string[];
+};
+
+/** A socket's path has room for about a hundred bytes. */
+function privateFolder(): string {
+  return mkdtempSync(join(tmpdir().length > 60 ? '/tmp' : tmpdir(), 'convect-'));
+}
+
+export class Session {
+  readonly request: OpenRequest;
+  readonly configuration: ConfigurationClient;
+  opened!: Opened;
+  policy!: SignaturePolicy;
+  /** BB_HASHSERVE and PRSERV_HOST, where the engine started a server for them. */
+  addresses: Readonly<Record<string, string>> = {};
+  /** That of the command in progress. */
+  interruption = new Interruption();
+  private readonly services: Service[] = [];
+  private readonly steps = new Map<string, number>();
+  private cache: Promise<Database> | undefined;
+
+  constructor(
+    private readonly options: SessionOptions,
+    readonly bus: EventBus,
+  ) {
+    this.configuration = new ConfigurationClient((notice) => {
+      if ('log' in notice) bus.log(notice.log.level, notice.log.text, notice.log.domain);
+      else this.announce(notice.announcement);
+    });
+    this.request = { ...options, folder: privateFolder() };
+  }
+
+  get multiconfigs(): string[] {
+    return Object.keys(this.opened.baseClasses);
+  }
+
+  async open(): Promise<void> {
+    const { configuration, bus } = this;
+    this.services.push(await offerFetcher(this.request.folder));
+    this.opened = await configuration.ask('open', this.request);
+    this.addresses = await startServers(
+      await this.settings(...SERVICE_SETTINGS),
+      this.opened.topDir,
+      bus.log,
+      this.services,
+    );
+    const { BB_HASHSERVE } = this.addresses;
+    await configuration.ask('set', {
+      BB_CMDLINE: this.options.commandLine ?? [],
+      ...(BB_HASHSERVE && { BB_HASHSERVE }),
+    });
+    this.policy = await configuration.ask('signaturePolicy');
+  }
+
+  async settings<Name extends string>(...names: Name[]): Promise<Record<Name, Setting>> {
+    const found = await this.configuration.ask('settings', names);
+    return Object.fromEntries(found.map((setting) => [setting.name, setting])) as Record<Name, Setting>;
+  }
+
+  /** Calls a function of lib/convect in the configuration's Python. */
+  async python<Result>(target: string, ...args: (Wire | StoreOf)[]): Promise<Result> {
+    return (await this.configuration.ask('call', `convect.${target}`, ...args)) as Result;
+  }
+
+  hears(eventClass: string): boolean {
+    return this.opened.heard.includes(eventClass) || this.opened.heard.includes('*');
+  }
+
+  /** Fires an event at the layers' handlers. */
+  async fire(eventClass: string, args: readonly Wire[] = [], mc = ''): Promise<void> {
+    if (this.hears(eventClass)) await this.configuration.ask('fire', eventClass, args, mc);
+  }
+
+  async fireInEach(eventClass: string, args: readonly Wire[]): Promise<void> {
+    for (const mc of this.multiconfigs) await this.fire(eventClass, args, mc);
+  }
+
+  database(): Promise<Database> {
+    return (this.cache ??= this.settings('CACHE').then(({ CACHE }) => Database.open(CACHE.value, this.bus.log)));
+  }
+
+  /** Shows the events of the layers' Python that any process may fire. */
+  announce({ event, fields }: Announcement, task?: TaskRef): void {
+    const step = String(fields.processname);
+    if (event === 'LogExecTTY') {
+      const [retries, delaySeconds] = [Number(fields.retries), Number(fields.sleep_delay)];
+      this.bus.emit({
+        type: 'terminal-wanted',
+        task,
+        message: String(fields.msg),
+        command: String(fields.prog),
+        retries,
+        delaySeconds,
+      });
+    } else if (event.startsWith('Process')) {
+      if (event === 'ProcessStarted') this.steps.set(step, Number(fields.total));
+      const total = this.steps.get(step) ?? 0;
+      this.bus.emit({
+        type: 'progress',
+        step,
+        total,
+        done: event === 'ProcessFinished' ? total : Number(fields.progress ?? 0),
+      });
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([this.configuration.close(), this.cache?.then((database) => database.close())]);
+    await Promise.allSettled(this.services.map((service) => service.close()));
+    rmSync(this.request.folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,232 @@
+/** EXECUTE, for one task: makes its job, has the executor run it, and turns what it reports into events. */
+import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { constants } from 'node:os';
+import { join } from 'node:path';
+import { type Executor, startExecutor, type TaskNews } from '../actors/executor/executor.js';
+import type { ExecutorSetup, TaskJob } from '../actors/executor/protocol.js';
+import { MetadataError } from '../core/errors.js';
+import type { Task, TaskGraph } from '../core/graph/task-graph.js';
+import { badSetting, type Setting } from '../core/layers/settings.js';
+import { Level } from '../core/log.js';
+import { parseRecipeId } from '../core/recipe/id.js';
+import { describeDifferences, type InputValues } from '../core/signature/signature-file.js';
+import { shellWords } from '../core/text/shell-words.js';
+import { words } from '../core/text/words.js';
+import type { TaskRef } from './events.js';
+import type { Identity } from './hash-stage.js';
+import type { Recipes } from './parse-stage.js';
+import type { Session } from './session.js';
+
+export interface TaskOutcome {
+  /** The exit status, or minus the signal. */
+  status: number;
+  logFile?: string;
+  isExplained: boolean;
+  /** Set when the task's output proved equivalent to an earlier one. */
+  unihash?: string;
+}
+
+function parseUmask(setting: Setting): number | null {
+  if (!setting.value) return null;
+  if (/^(0o)?[0-7]{1,4}$/.test(setting.value.trim())) return parseInt(setting.value.trim().replace('o', ''), 8);
+  throw badSetting(setting, 'an octal number such as 022');
+}
+
+function parseAssignments(text: string | undefined, variable: string): Record<string, string> {
+  const pairs = words(text).map((entry) => {
+    const equals = entry.indexOf('=');
+    if (equals < 1) throw new MetadataError(`${variable} holds "${entry}", which is not NAME=VALUE`);
+    return [entry.slice(0, equals), entry.slice(equals + 1)] as const;
+  });
+  return Object.fromEntries(pairs);
+}
+
+/** What pseudo logged for the last process that it served, if that looks like trouble. */
+function fakerootTrouble(logFile: string): string | undefined {
+  try {
+    const latest = readFileSync(logFile, 'utf8').split('doing new pid setup and server start').at(-1)!.slice(-20_000);
+    return /mismatch|error|fatal/i.test(latest) ? latest : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export class TaskRunner {
+  private executor: Promise<Executor> | undefined;
+  private defaultUmask: Promise<number | null> | undefined;
+  private planFiles: Promise<string[]> | undefined;
+  private readonly written: string[] = [];
+  private hasNewHashes = false;
+  private isStopped = false;
+  private readonly fakeroots = new Map<string, Promise<TaskJob['fakeroot']>>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly recipes: Recipes,
+    private readonly graph: TaskGraph,
+    private readonly identities: readonly Identity[],
+    private readonly setup: ExecutorSetup,
+    private readonly mostTasks: number,
+  ) {}
+
+  /** Tasks that start from now on must see the signature generator's new state. */
+  noteRehash(): void {
+    this.hasNewHashes = true;
+  }
+
+  async run(task: Task, ref: TaskRef): Promise<TaskOutcome> {
+    const { bus } = this.session;
+    const outcome: TaskOutcome = { status: 1, isExplained: true };
+    const log = (level: number, text: string): void => bus.emit({ type: 'log', level, text, task: ref });
+    const [job, executor] = await Promise.all([
+      this.jobFor(task, ref),
+      (this.executor ??= startExecutor(this.setup, this.mostTasks)),
+    ]);
+    if (this.isStopped) return outcome;
+    let mismatch: { hash: string | undefined; values: InputValues } | undefined;
+    const onNews = (news: TaskNews): void => {
+      if ('log' in news) bus.emit({ type: 'log', ...news.log, task: ref });
+      else if ('mismatch' in news) mismatch = news.mismatch;
+      else if ('announcement' in news) {
+        const { event, fields } = news.announcement;
+        if (event === 'TaskStarted') {
+          outcome.logFile = String(fields.logfile);
+          outcome.isExplained = false;
+          bus.emit({
+            type: 'task-running',
+            task: ref,
+            title: String(fields._package),
+            pid: Number(fields.pid),
+            logFile: outcome.logFile,
+          });
+        } else if (event === 'TaskProgress') {
+          bus.emit({
+            type: 'task-progress',
+            task: ref,
+            percent: Number(fields.progress),
+            rate: (fields.rate as string | null) ?? undefined,
+          });
+        } else if (event === 'TaskFailed') outcome.isExplained = Boolean(fields.errprinted);
+        else if (event === 'taskUniHashUpdate') outcome.unihash = String(fields.unihash);
+        else this.session.announce(news.announcement, ref);
+      }
+    };
+    try {
+      outcome.status = await executor.run(job, onNews);
+    } catch (error) {
+      log(Level.error, `the executor failed: ${(error as Error).stack}`);
+    }
+    if (mismatch) log(Level.error, await this.explainMismatch(task, job, mismatch));
+    if (outcome.status < 0 && !this.isStopped) {
+      const signal = Object.entries(constants.signals).find(([, number]) => number === -outcome.status)?.[0];
+      const suspicion = signal === 'SIGKILL' ? ', most likely by the kernel for lack of memory' : '';
+      log(ref.isSetscene ? Level.warn : Level.error, `the task was killed with ${signal}${suspicion}`);
+    }
+    const trouble = outcome.status !== 0 && job.fakeroot ? fakerootTrouble(task.recipe.fakeroot.logs) : undefined;
+    if (trouble) log(Level.warn, `Pseudo log:\n${trouble}`);
+    return outcome;
+  }
+
+  stopAll(): void {
+    this.isStopped = true;
+    void this.executor?.then((executor) => executor.stopAll());
+  }
+
+  async close(): Promise<void> {
+    await (await this.executor)?.close();
+    for (const file of this.written) rmSync(file, { force: true });
+  }
+
+  private async explainMismatch(
+    task: Task,
+    job: TaskJob,
+    running: { hash: string | undefined; values: InputValues },
+  ): Promise<string> {
+    const earlier = await this.recipes.ignoredValuesOf(task.recipe.id);
+    const parsed = await this.session.configuration
+      .ask('hashInputs', job.recipe, task.name, earlier)
+      .catch(() => undefined);
+    const lines = parsed ? describeDifferences(parsed.values, running.values) : [];
+    if (parsed?.hash !== job.planned.baseHash) {
+      lines.push(
+        lines.length
+          ? 'It differs in every parse; the first value above is from a fresh one.'
+          : 'A file was edited since the build began.',
+      );
+    }
+    lines.push('Make the value the same in every parse, or take it out of the hash with [vardepsexclude].');
+    return [
+      `the base hash of ${task.id} changed from ${job.planned.baseHash} to ${running.hash} since parsing, so the task was not run`,
+      ...lines,
+    ].join('\n  ');
+  }
+
+  private async savePlan(whole: boolean): Promise<string> {
+    const path = join(this.session.request.folder, `plan-${process.hrtime.bigint()}`);
+    this.written.push(path);
+    await this.session.python('planning.save_for_tasks', path, whole);
+    return path;
+  }
+
+  private async fakerootOf(mc: string): Promise<TaskJob['fakeroot']> {
+    const [command, environment] = await this.session.configuration.ask(
+      'settings',
+      ['FAKEROOTCMD', 'FAKEROOTBASEENV'],
+      mc,
+    );
+    if (!command!.value) throw new MetadataError('a task is marked fakeroot, but FAKEROOTCMD is not set');
+    return {
+      command: shellWords(command!.value),
+      environment: parseAssignments(environment!.value, environment!.name),
+    };
+  }
+
+  /** A setscene task sees only the tasks that its [depends] flag reaches. */
+  private setsceneNeeds(first: Task): Record<string, string[]> {
+    const { tasks } = this.graph;
+    const reached = new Set([first]);
+    for (const task of reached) for (const need of task.setscene?.needs ?? []) reached.add(tasks[need]!);
+    return Object.fromEntries(
+      [...reached].map(({ id, setscene }) => [id, setscene?.needs.map((need) => tasks[need]!.id) ?? []]),
+    );
+  }
+
+  private async jobFor(task: Task, { isSetscene, name }: TaskRef): Promise<TaskJob> {
+    const { recipe, mc } = task;
+    const summary = isSetscene ? task.setscene!.summary : task.summary;
+    const { hash, unihash } = this.identities[task.number]!;
+    if (!this.planFiles) this.planFiles = this.savePlan(true).then((path) => [path]);
+    else if (this.hasNewHashes)
+      this.planFiles = Promise.all([this.planFiles, this.savePlan(false)]).then(([[whole], newer]) => [whole!, newer]);
+    this.hasNewHashes = false;
+    const { planFiles } = this;
+    this.defaultUmask ??= this.session
+      .settings('BB_DEFAULT_UMASK')
+      .then(({ BB_DEFAULT_UMASK }) => parseUmask(BB_DEFAULT_UMASK));
+    const isFakeroot = summary.fakeroot !== undefined;
+    if (isFakeroot && !this.fakeroots.has(mc)) this.fakeroots.set(mc, this.fakerootOf(mc));
+    const [files, defaultUmask, fakeroot] = await Promise.all([
+      planFiles,
+      this.defaultUmask,
+      isFakeroot ? this.fakeroots.get(mc)! : null,
+    ]);
+    if (isFakeroot) for (const folder of words(recipe.fakeroot.dirs)) mkdirSync(folder, { recursive: true });
+    const { file, appends, layer } = this.recipes.files.get(recipe.id)!;
+    return {
+      id: task.id,
+      recipe: { file, appends, layer, mc, variant: parseRecipeId(recipe.id).variant },
+      task: name,
+      hash,
+      unihash,
+      planned: { task: task.name, baseHash: task.summary.baseHash },
+      restoring: isSetscene ? this.setsceneNeeds(task) : null,
+      umask:
+        parseUmask({ name: `${recipe.id}: ${name}[umask]`, value: summary.umask, place: undefined }) ?? defaultUmask,
+      environment: isFakeroot
+        ? parseAssignments(recipe.fakeroot.env, 'FAKEROOTENV')
+        : parseAssignments(recipe.fakeroot.noEnv, 'FAKEROOTNOENV'),
+      fakeroot,
+      planFiles: files,
+    };
+  }
+}
