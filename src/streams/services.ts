@@ -60,7 +60,7 @@ export async function startServers(
   const { BB_HASHSERVE: hashes, PRSERV_HOST: revisions } = settings;
   const addresses: Record<string, string> = {};
   if (hashes.value !== 'auto' && !revisions.value) return addresses;
-  const { startHashService, startPrService } = await import('../actors/services/embedded.js');
+  const { refuseNfs, startHashService, startPrService } = await import('../actors/services/embedded.js');
   const folderFor = (folder = settings.PERSISTENT_DIR.value || settings.CACHE.value): string => {
     if (!folder) throw new Error('neither PERSISTENT_DIR nor CACHE is set');
     mkdirSync(folder, { recursive: true });
@@ -69,6 +69,7 @@ export async function startServers(
   if (hashes.value === 'auto') {
     const service = await starting(hashes, () => {
       const database = join(folderFor(settings.BB_HASHSERVE_DB_DIR.value || undefined), 'hashserv.db');
+      if (settings.BB_HASHSERVE_DB_DIR.value) refuseNfs(settings.BB_HASHSERVE_DB_DIR.value);
       return startHashService({
         socket: join(topDir, 'hashserve.sock'),
         database,

@@ -1,6 +1,7 @@
 import asyncio
 import os
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -117,6 +118,20 @@ class WithBitBake(WithServers):
 
     def test_our_clients_work_with_its_servers(self):
         self.passes_its_suites_with_our("clients")
+
+    def test_each_engine_builds_with_the_servers_of_the_other(self):
+        cases = BIN.parent / "test/conformance/cases/services"
+        theirs = Path(os.environ["BITBAKE_DIR"]).resolve() / "bin"
+        for number, (engine, servers) in enumerate([(BIN, theirs), (theirs, BIN)]):
+            mixed = Path(self.folder, str(number))
+            mixed.mkdir()
+            for command in (engine / "bitbake", servers / "bitbake-hashserv", servers / "bitbake-prserv"):
+                (mixed / command.name).write_text(f'#!/bin/sh\nexec {shlex.quote(str(command))} "$@"\n')
+                (mixed / command.name).chmod(0o755)
+            chosen = [cases / f"{name}.txt" for name in ("hashserv-shared", "hashserv-upstream", "prserv-daemon")]
+            done = subprocess.run([sys.executable, cases.parents[1] / "run", "--bin", mixed, *chosen],
+                                  capture_output=True, text=True)
+            self.assertIn("3 passed", done.stdout, done.stderr)
 
     def its_command(self, name, *args):
         environment = dict(os.environ, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="1")

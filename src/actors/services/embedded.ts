@@ -1,8 +1,18 @@
 // The services that a build starts for itself. They run on the caller's event loop, which therefore must not block on
 // a client of theirs. Each is loaded only by the builds that use it.
+import { statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Level, type Log } from '../../core/log.js';
 import type { Service } from './wire/listener.js';
+
+const nfsMagic = 0x6969;
+
+/** For BB_HASHSERVE_DB_DIR, which is there to be shared. SQLite's locks do not hold between machines. */
+export function refuseNfs(folder: string): void {
+  if (statfsSync(folder).type !== nfsMagic) return;
+  throw new Error(`BB_HASHSERVE_DB_DIR (${folder}) is on NFS, where a shared database would be corrupted. ` +
+    'To share it between machines, run bitbake-hashserv and give its address in BB_HASHSERVE');
+}
 
 async function ping(address: string, greeting: string): Promise<void> {
   const { Client } = await import('./wire/client.js');

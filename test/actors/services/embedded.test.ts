@@ -1,9 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, statfsSync, type StatsFs } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
-import { startHashService, startPrService } from '../../../src/actors/services/embedded.js';
+import { describe, expect, it, vi } from 'vitest';
+import { refuseNfs, startHashService, startPrService } from '../../../src/actors/services/embedded.js';
 import { closedAfterTest, hashClient, report, scratch } from './fixtures.js';
+
+vi.mock('node:fs', { spy: true });
 
 const log = () => {};
 
@@ -33,6 +35,12 @@ describe("a build's own hash server", () => {
     expect(await report(hashClient(service.address), '1', 'a')).toBe('1');
     expect(logged).toEqual([expect.stringContaining('BB_HASHSERVE_UPSTREAM')]);
   });
+});
+
+it('refuses to share a database over NFS', () => {
+  expect(() => refuseNfs(scratch())).not.toThrow();
+  vi.mocked(statfsSync).mockReturnValueOnce({ type: 0x6969 } as StatsFs);
+  expect(() => refuseNfs('/shared')).toThrow(/BB_HASHSERVE_DB_DIR \(\/shared\) is on NFS/);
 });
 
 describe('PRSERV_HOST', () => {
