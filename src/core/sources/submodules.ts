@@ -35,5 +35,6 @@ export function submoduleUrl({ name, url }: Submodule, parent: Source<GitKind>):
   const [protocol, place] = protocolAndPlace(url, parent);
   const lfs = (parent.parm.lfs ?? '1') === '1' ? 1 : 0;
   // With nobranch twice, as layers see it in BitBake.
-  return `gitsm://${place};protocol=${protocol};name=${name};subpath=${name};nobranch=1;lfs=${lfs};bareclone=1;nobranch=1`;
+  const fixed = `nobranch=1;lfs=${lfs};bareclone=1;nobranch=1`;
+  return `gitsm://${place};protocol=${protocol};name=${name};subpath=${name};${fixed}`;
 }
