@@ -7,19 +7,22 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+#: Set once a layer, as it is loaded, puts a method before the built-in ones. Python then has a say in every URL.
+TAKEN_OVER = False
+
 
 def get_hashvalue(d: Any, method_name: str = "sortable_revision") -> str:
     """Every revision in SRC_URI, in full."""
-    return engine.call("sources.hashValue", d.handle, method_name)
+    return engine.call("sources.hashValue", d.handle, method_name, TAKEN_OVER)
 
 
 def get_pkgv_string(d: Any, method_name: str = "sortable_revision") -> str:
     """The revisions as part of a version, or nothing when SRC_URI has no repository."""
-    return engine.call("sources.packageVersion", d.handle, method_name)
+    return engine.call("sources.packageVersion", d.handle, method_name, TAKEN_OVER)
 
 
 def get_srcrev(d: Any, method_name: str = "sortable_revision") -> str:
-    return engine.call("sources.srcrev", d.handle, method_name)
+    return engine.call("sources.srcrev", d.handle, method_name, TAKEN_OVER)
 
 
 def get_autorev(d: Any) -> str:
@@ -32,4 +35,4 @@ def mark_recipe_nocache(d: Any) -> None:
 
 def get_checksum_file_list(d: Any) -> str:
     """A file-checksums flag for the file:// entries of SRC_URI."""
-    return engine.call("sources.checksumFileList", d.handle)
+    return engine.call("sources.checksumFileList", d.handle, TAKEN_OVER)

@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import os
 
+from bb.fetch2 import revisions
 from bb.fetch2.commands import check_network_access, runfetchcmd
 from bb.fetch2.errors import BBFetchException, FetchError
 from bb.fetch2.method import FetchMethod, request
@@ -270,5 +271,24 @@ MODULES_OF_THEIR_OWN: tuple[type[BuiltIn], ...] = (Npm, NpmShrinkWrap)
 
 BUILT_IN = {each.kind: each() for each in sum(MODULES.values(), MODULES_OF_THEIR_OWN)}
 
-#: The first one that supports a URL takes it.
-methods: list[FetchMethod] = list(BUILT_IN.values())
+
+class Methods(list):
+    """The first one that supports a URL takes it."""
+
+    def built_ins_lead(self) -> bool:
+        return self[:len(BUILT_IN)] == list(BUILT_IN.values())
+
+    def insert(self, index: Any, method: FetchMethod) -> None:
+        super().insert(index, method)
+        revisions.TAKEN_OVER = not self.built_ins_lead()
+
+    def remove(self, method: FetchMethod) -> None:
+        super().remove(method)
+        revisions.TAKEN_OVER = not self.built_ins_lead()
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(index, value)
+        revisions.TAKEN_OVER = not self.built_ins_lead()
+
+
+methods = Methods(BUILT_IN.values())

@@ -6,14 +6,12 @@ import os
 import bb
 from bb.fetch2.errors import NoMethodError, NonLocalMethod
 from bb.fetch2.method import FetchMethod, request, srcrev_internal_helper
-from bb.fetch2.schemes import BUILT_IN, Local
+from bb.fetch2.schemes import BUILT_IN, Local, methods
 from convect import engine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Iterable, Sequence
-
-_BUILT_IN_ORDER = list(BUILT_IN.values())
 
 
 def _is_plain(value: Any) -> bool:
@@ -26,7 +24,7 @@ def _is_plain(value: Any) -> bool:
 
 def _described(urls: Sequence[str], d: Any) -> list[dict[str, Any]]:
     """All that the engine can say by itself. A layer's method that stands before the built-in ones gets first pick."""
-    if bb.fetch2.methods[:len(_BUILT_IN_ORDER)] == _BUILT_IN_ORDER:
+    if bb.fetch2.methods is methods and methods.built_ins_lead():
         return engine.call("sources.describe", d.handle, list(urls))
     return [engine.call("sources.readUrl", d.handle, url) for url in urls]
 

@@ -38,15 +38,19 @@ function operation<Args extends unknown[]>(run: (recipe: Asking, ...args: Args) 
   };
 }
 
-function revisions(recipe: Asking, method: string) {
+/** The name of the method that gives a revision, and whether a layer's methods come before the built-in ones. */
+type How = [method: string, takenOver: boolean];
+
+function revisions(recipe: Asking, [method, takenOver]: How) {
   return recipeRevisions(recipe, {
-    always: method !== 'sortable_revision',
-    revisionsOf: (url) => (recipe.python('revisions_of', url, method) as NamedRevision[] | null) ?? undefined,
+    always: takenOver || method !== 'sortable_revision',
+    answer: (url) => (recipe.python('revisions_of', url, method) as NamedRevision[] | null) ?? undefined,
   });
 }
 
-function checksumFileList(recipe: Asking): string {
-  const searches = localSearches(recipe, (url) => (recipe.python('search_of', url) as Search | null) ?? undefined);
+function checksumFileList(recipe: Asking, takenOver: boolean): string {
+  const answer = (url: string) => (recipe.python('search_of', url) as Search | null) ?? undefined;
+  const searches = localSearches(recipe, { always: takenOver, answer });
   const missing = searches.filter(([, { found }]) => !found);
   if (missing.length === 0) return searches.flatMap(([, search]) => checksumEntries(search)).join(' ');
   for (const [url, { tried }] of missing) {
@@ -61,10 +65,10 @@ function environment({ vars, store }: Asking, names: string[], original: Wire) {
 }
 
 export const sourceOperations: Record<string, Operation> = {
-  'sources.hashValue': operation((recipe, method: string) => revisions(recipe, method).revisions.join(' ')),
-  'sources.packageVersion': operation((recipe, method: string) => revisions(recipe, method).version),
-  'sources.srcrev': operation((recipe, method: string) => {
-    const { version } = revisions(recipe, method);
+  'sources.hashValue': operation((recipe, ...how: How) => revisions(recipe, how).revisions.join(' ')),
+  'sources.packageVersion': operation((recipe, ...how: How) => revisions(recipe, how).version),
+  'sources.srcrev': operation((recipe, ...how: How) => {
+    const { version } = revisions(recipe, how);
     if (!version) throw fetchError('A revision is asked for, but SRC_URI lists no repository');
     return version;
   }),

@@ -15,18 +15,19 @@ export function revisionsOf(source: Source): NamedRevision[] | undefined {
   return source.names.map((name) => ({ name, unordered, revision: source.revisions[name] ?? source.revision }));
 }
 
-export interface Elsewhere {
-  /** Whether the built-in schemes must be passed over too. */
+/** Answers for the URLs that no built-in scheme takes. */
+export interface Elsewhere<T> {
+  /** Whether it answers for all the others too. */
   always: boolean;
-  revisionsOf(url: string): NamedRevision[] | undefined;
+  answer(url: string): T | undefined;
 }
 
-function collect(recipe: Recipe, elsewhere: Elsewhere): Map<string, NamedRevision[]> {
+function collect(recipe: Recipe, elsewhere: Elsewhere<NamedRevision[]>): Map<string, NamedRevision[]> {
   const repositories = new Map<string, NamedRevision[]>();
   for (const url of new Set(words(recipe.vars.text('SRC_URI')))) {
     const basics = readUrl(url, recipe);
     const kind = elsewhere.always ? undefined : kindOf(basics);
-    const revisions = kind ? revisionsOf(addDetails(kind, basics, recipe)) : elsewhere.revisionsOf(url);
+    const revisions = kind ? revisionsOf(addDetails(kind, basics, recipe)) : elsewhere.answer(url);
     if (revisions) repositories.set(url, revisions);
   }
   return repositories;
@@ -46,7 +47,7 @@ function versionOf(repositories: Map<string, NamedRevision[]>, { vars }: Recipe)
   return prefix + format.replace(new RegExp(names.join('|'), 'g'), (name) => short.get(name) ?? name);
 }
 
-export function recipeRevisions(recipe: Recipe, elsewhere: Elsewhere): { version: string; revisions: string[] } {
+export function recipeRevisions(recipe: Recipe, elsewhere: Elsewhere<NamedRevision[]>) {
   const { vars } = recipe;
   vars.set('__BBSRCREV_SEEN', '1');
   if (vars.text('__BBINSRCREV')) {
@@ -62,13 +63,14 @@ export function recipeRevisions(recipe: Recipe, elsewhere: Elsewhere): { version
   }
 }
 
-/** The search for each file:// entry, in order. `elsewhere` answers for URLs that no built-in scheme takes. */
-export function localSearches(recipe: Recipe, elsewhere: (url: string) => Search | undefined): [string, Search][] {
+/** The search for each file:// entry, in order. */
+export function localSearches(recipe: Recipe, elsewhere: Elsewhere<Search>): [string, Search][] {
   return words(recipe.vars.text('SRC_URI')).flatMap((url): [string, Search][] => {
     const basics = readUrl(url, recipe);
-    const kind = kindOf(basics);
+    const kind = elsewhere.always ? undefined : kindOf(basics);
     if (kind && kind !== 'local') return [];
-    const search = kind ? searchFile(addDetails(kind, basics, recipe).path, recipe.vars, recipe.files) : elsewhere(url);
+    const { vars, files } = recipe;
+    const search = kind ? searchFile(addDetails(kind, basics, recipe).path, vars, files) : elsewhere.answer(url);
     return search ? [[url, search]] : [];
   });
 }

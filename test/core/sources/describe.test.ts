@@ -8,6 +8,7 @@ const [one, two] = ['0123456789abcdef0123456789abcdef01234567', 'a'.repeat(40)];
 const usual = { DL_DIR: '/dl', PN: 'pkg', SRCREV: one };
 const older = { __BB_RELEASE: '2.8' };
 const described = (url: string, values: Values = {}) => describe(url, recipeWith({ ...usual, ...values }));
+const nothingElse = { always: false, answer: () => undefined };
 const failure = (type: string) => expect.objectContaining({ failure: expect.objectContaining({ type }) });
 
 group('a URL', () => {
@@ -58,7 +59,6 @@ group('a URL', () => {
 });
 
 group("a recipe's revisions", () => {
-  const nothingElse = { always: false, revisionsOf: () => undefined };
   const revisions = (values: Values) =>
     recipeRevisions(recipeWith(Object.assign(values, { ...usual, ...values })), nothingElse);
   const git = (name: string) => `git://h.invalid/${name};branch=m;name=${name}`;
@@ -94,7 +94,7 @@ it("lists the absent paths before each local file, for the task's checksums", ()
   const values = { SRC_URI: 'file://a http://h.invalid/b file:///abs', FILESPATH: '/one:/two/:/three' };
   const kind = (path: string) => (/two|abs/.test(path) ? 'file' : 'missing');
   const files = { kind, read: () => new Uint8Array() };
-  const searches = localSearches(recipeWith(values, { files }), () => undefined);
+  const searches = localSearches(recipeWith(values, { files }), nothingElse);
   const entries = searches.flatMap(([, search]) => checksumEntries(search));
   expect(entries).toEqual(['/one/a:False', '/two/a:True', '/abs:True']);
 });
