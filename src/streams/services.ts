@@ -1,6 +1,6 @@
 /** The services that tasks reach through sockets: the fetcher, and the hash equivalence and PR servers. */
 import { once } from 'node:events';
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { MetadataError } from '../core/errors.js';
@@ -54,6 +54,7 @@ async function starting<Result>({ name, place }: Setting, start: () => Promise<R
 export async function startServers(
   settings: Settings,
   topDir: string,
+  privateFolder: string,
   log: Log,
   started: Service[],
 ): Promise<Record<string, string>> {
@@ -87,6 +88,8 @@ export async function startServers(
     );
     started.push(service);
     addresses.PRSERV_HOST = service.address;
+    // For prserv.serv.connect outside a task.
+    writeFileSync(join(privateFolder, 'pr-server'), service.address);
   }
   return addresses;
 }

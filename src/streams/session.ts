@@ -59,6 +59,7 @@ export class Session {
     this.addresses = await startServers(
       await this.settings(...SERVICE_SETTINGS),
       this.opened.topDir,
+      this.request.folder,
       bus.log,
       this.services,
     );
