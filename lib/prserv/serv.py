@@ -10,6 +10,9 @@ from .client import PRClient
 
 
 def connect(host: str, port: int) -> PRClient:
+    if engine.descriptor >= 0:
+        # prexport needs every recipe parsed again, and bitbake-prserv-tool only knows how to delete BitBake's cache.
+        engine.send("uncacheable")
     host = host.strip()
     # Tasks are given the real port of the build's own server. Event handlers still see PRSERV_HOST as it was written.
     if port == 0 and host.lower() in ("localhost", "127.0.0.1") and engine.folder:

@@ -19,6 +19,8 @@ export class FileInputs {
   readonly states = new Map<string, FileState>();
   /** The parse ran a process, read the clock or did something else that cannot be checked later. */
   isUntracked = false;
+  /** It asked a server, which may answer otherwise next time. */
+  isUncacheable = false;
 }
 
 interface Parsed {

@@ -91,7 +91,7 @@ export class ParserActor {
       const id = recipeId({ ...recipe, variant });
       return summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path));
     });
-    const isCacheable = !stores.some(([, store]) => isTruthy(store.value(DONT_CACHE)));
+    const isCacheable = !inputs.isUncacheable && !stores.some(([, store]) => isTruthy(store.value(DONT_CACHE)));
 
     const [keepsState, lateModules] = python.python('convect.inputs.finish_recipe') as [boolean, string[]];
     for (const module of lateModules) files.noteModule(module);

@@ -35,7 +35,7 @@ export interface Parsed {
   readonly inputs: readonly (readonly [path: string, state: FileState])[];
   /** The checksums of the configuration's names that it read. Undefined when it did something untracked. */
   readonly reads: Int32Array | undefined;
-  /** False with BB_DONT_CACHE. */
+  /** False with BB_DONT_CACHE, or when it asked a PR server. */
   readonly isCacheable: boolean;
 }
 

@@ -183,6 +183,9 @@ export const dataOperations: Record<string, EngineOperation> = {
     files.noteUntracked();
     files.forgetFindings();
   },
+  uncacheable({ evaluator: { files } }) {
+    if (files.inputs) files.inputs.isUncacheable = true;
+  },
   redefined: (python, name: string | null) => python.noteRedefinition(name),
   log: (python, level: number, text: string, domain: string) => python.host.log(level, text, domain),
 };
