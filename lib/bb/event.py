@@ -200,6 +200,14 @@ class DepTreeGenerated(Event):
     fields = ("_depgraph",)
 
 
+class FindSigInfoResult(Event):
+    fields = ("result",)
+
+
+class GetTaskSignatureResult(Event):
+    fields = ("sig",)
+
+
 class ReachableStamps(Event):
     fields = ("stamps",)
 

@@ -145,8 +145,12 @@ def set_version(version: str) -> None:
     bb.__version__ = version
 
 
-def run() -> None:
+def watch_forks() -> None:
     os.register_at_fork(before=_before_fork, after_in_parent=_after_fork_in_parent, after_in_child=_after_fork_in_child)
+
+
+def run() -> None:
+    watch_forks()
     gc.set_threshold(20000)
     try:
         engine.serve()

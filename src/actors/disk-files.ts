@@ -46,7 +46,7 @@ export class DiskFiles implements MetadataFiles {
   private readonly checked = new Set<string>();
 
   constructor(
-    readonly cwd: string,
+    public cwd: string,
     private readonly log: Log,
   ) {}
 

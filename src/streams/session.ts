@@ -24,6 +24,12 @@ function privateFolder(): string {
   return mkdtempSync(join(tmpdir().length > 60 ? '/tmp' : tmpdir(), 'convect-'));
 }
 
+/** Somebody besides the layers who hears events under their Python names, as a tinfoil script does. */
+export interface Onlooker {
+  wants(eventClass: string): boolean;
+  hear(event: { eventClass: string; args: readonly Wire[] } | Announcement): void;
+}
+
 export class Session {
   readonly request: OpenRequest;
   readonly configuration: ConfigurationClient;
@@ -33,6 +39,7 @@ export class Session {
   addresses: Readonly<Record<string, string>> = {};
   /** That of the command in progress. */
   interruption = new Interruption();
+  onlooker: Onlooker | undefined;
   private readonly services: Service[] = [];
   private readonly steps = new Map<string, number>();
   private cache: Promise<Database> | undefined;
@@ -82,11 +89,13 @@ export class Session {
   }
 
   hears(eventClass: string): boolean {
+    if (this.onlooker?.wants(eventClass)) return true;
     return this.opened.heard.includes(eventClass) || this.opened.heard.includes('*');
   }
 
   /** Fires an event at the layers' handlers. */
   async fire(eventClass: string, args: readonly Wire[] = [], mc = ''): Promise<void> {
+    if (!mc && this.onlooker?.wants(eventClass)) this.onlooker.hear({ eventClass, args });
     if (this.hears(eventClass)) await this.configuration.ask('fire', eventClass, args, mc);
   }
 
@@ -100,6 +109,7 @@ export class Session {
 
   /** Shows the events of the layers' Python that any process may fire. */
   announce({ event, fields }: Announcement, task?: TaskRef): void {
+    this.onlooker?.hear({ event, fields });
     const step = String(fields.processname);
     if (event === 'LogExecTTY') {
       const [retries, delaySeconds] = [Number(fields.retries), Number(fields.sleep_delay)];

@@ -33,9 +33,11 @@ SHOWN_CHECKSUM_LIST = ["sha256"]
 class MissingChecksumEvent(bb.event.Event):
     """A download has no checksum in its recipe. `checksums` has the values that it could be given."""
 
+    fields = ("url", "checksums")
+    announced = True
+
     def __init__(self, url: str, **checksums: str) -> None:
-        super().__init__()
-        self.url, self.checksums = url, checksums
+        super().__init__(url, checksums)
 
 
 def _publish() -> None:
