@@ -54,6 +54,8 @@ def unpack(value: Any, shallow_copy: bool = True) -> Any:
         return [unpack(item) for item in value]
     if type(value) is not dict:
         return value
+    if "table" in value:
+        return {key: unpack(item) for key, item in value["table"]}
     if "store" in value:
         return store_of(value["store"])
     return copy.copy(held(value["object"])) if shallow_copy else held(value["object"])

@@ -187,7 +187,13 @@ export class ConfigurationActor {
   }
 
   environment(subject: Subject): string {
-    return this.inspect(subject, (store) => showEverything(store, this.store(subject.mc)));
+    // Two quirks of BitBake's listing. It looks for the layer under the variant's id, which no pattern matches, and it
+    // reads the configuration afresh, without what discovery added. Neither affects a build.
+    const isPlain = subject.file === undefined || (!subject.variant && !subject.mc);
+    return this.inspect(isPlain ? subject : { ...subject, layer: null }, (store) => {
+      store.delete('BBFILES_PRIORITIZED');
+      return showEverything(store, this.store(subject.mc));
+    });
   }
 
   variables(subject: Subject, queries: readonly VariableQuery[]): (string | undefined)[] {

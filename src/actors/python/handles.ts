@@ -1,7 +1,7 @@
 /** The datastores that one Python process can name, and the form that values take on the channel. */
 import { twinMaker } from '../../core/data/snapshot.js';
 import { Store } from '../../core/data/store.js';
-import { Foreign, isList, type Value } from '../../core/data/value.js';
+import { Foreign, isList, Table, type Value } from '../../core/data/value.js';
 import { MetadataError } from '../../core/errors.js';
 import type { Wire, WireRecord } from './operation.js';
 
@@ -63,6 +63,7 @@ export class Handles {
   pack(value: Value): Wire {
     if (typeof value !== 'object' || value === null) return value;
     if (isList(value)) return value.map((item) => this.pack(item));
+    if (value instanceof Table) return { table: value.entries().map(([key, item]) => [key, this.pack(item)]) };
     return value instanceof Store ? { store: this.of(value) } : { object: value.id };
   }
 

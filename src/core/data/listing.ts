@@ -1,5 +1,5 @@
 /** A datastore written as shell code: the output of `-e`, and the run scripts of tasks. */
-import { isMetadataFailure } from '../errors.js';
+import { ExpansionError, isMetadataFailure } from '../errors.js';
 import { commandsIn } from '../signature/shell/commands.js';
 import { byCodePoint, sorted, words } from '../text/words.js';
 import type { Change } from './history.js';
@@ -46,6 +46,14 @@ function showHistory(store: Store, name: Name, raw: Value): string {
   return changes.length > 1 ? `${text}# pre-expansion value:\n${before}` : text;
 }
 
+/** In BitBake's layout, to the letter, so that the two engines' listings can be compared with diff. */
+function showFailure(name: Name, error: Error): string {
+  if (!(error instanceof ExpansionError)) return `# expansion of ${name.text} failed: ${error.message}\n`;
+  const head = `# expansion of ${name.text} failed in ${error.variable}, at ${error.expression}`;
+  const chain = `The variable dependency chain for the failure is: ${error.chain.join(' -> ')}`;
+  return `${head} which triggered exception ${error.cause.message}\n${chain}\n`;
+}
+
 /** Backslashes are left alone, which layers rely on. */
 function quote(text: string): string {
   return `"${text.replace(/["`$]/g, '\\$&').replaceAll('\n', ' \\\n')}"`;
@@ -63,7 +71,7 @@ export function showVariable(store: Store, name: Name, all: boolean): string {
     value = store.show(store.value(name));
   } catch (error) {
     if (!isMetadataFailure(error)) throw error;
-    return `# expansion of ${name.text} failed: ${error.message.replaceAll('\n', '\n# ')}\n`;
+    return showFailure(name, error);
   }
   if (!all && NO_SHELL_NAME.test(name.text)) return '';
   const history = all ? showHistory(store, name, store.raw(name)) : '';

@@ -3,7 +3,7 @@ import { type Change, History } from './history.js';
 import type { Handler, Host } from './host.js';
 import { conditional, type Name, nameOf } from './name.js';
 import { Store } from './store.js';
-import { Foreign, isList, type Value } from './value.js';
+import { Foreign, isList, Table, type Value } from './value.js';
 import { type Edit, NO_EDITS, Variable } from './variable.js';
 
 type Packed = null | string | number | boolean | Packed[] | { id: number; truthy: boolean } | { store: Snapshot };
@@ -31,6 +31,8 @@ export interface Snapshot {
 function pack(value: Value): Packed {
   if (value instanceof Store) return { store: takeSnapshot(value) };
   if (value instanceof Foreign) return { id: value.id, truthy: value.truthy };
+  // Only finalised recipes hold tables, and those are never sent to another thread.
+  if (value instanceof Table) return null;
   return isList(value) ? value.map(pack) : value;
 }
 

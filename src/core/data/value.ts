@@ -9,8 +9,13 @@ export class Foreign {
   ) {}
 }
 
+/** A dictionary that the engine offers to Python. Few read one, so it is only filled in on demand. */
+export class Table {
+  constructor(readonly entries: () => readonly (readonly [string, Value])[]) {}
+}
+
 /** Null is Python's None, which is also what an unset variable reads as. */
-export type Value = null | string | number | boolean | readonly Value[] | Foreign | Store;
+export type Value = null | string | number | boolean | readonly Value[] | Table | Foreign | Store;
 
 export function isList(value: Value | undefined): value is readonly Value[] {
   return Array.isArray(value);

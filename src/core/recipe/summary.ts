@@ -1,7 +1,7 @@
 /** What planning a build needs to know of a variant. It is plain data, and all that leaves a parser thread. */
 import { nameOf } from '../data/name.js';
 import type { Store } from '../data/store.js';
-import { isTruthy, toBoolean, type Value } from '../data/value.js';
+import { isTruthy, Table, toBoolean } from '../data/value.js';
 import { MetadataError } from '../errors.js';
 import { Level } from '../log.js';
 import { dependencyNames } from '../text/dependency-list.js';
@@ -10,8 +10,8 @@ import { words } from '../text/words.js';
 import { CLASS_LIST, SKIPPED } from './reader.js';
 import { predecessorsOf } from './tasks.js';
 
-const SWITCHES = ['noexec', 'fakeroot', 'nostamp'] as const;
-const LISTS = ['depends', 'rdepends', 'mcdepends', 'deptask', 'rdeptask', 'recrdeptask', 'recideptask'] as const;
+const SWITCHES = ['nostamp', 'fakeroot', 'noexec'] as const;
+const LISTS = ['mcdepends', 'depends', 'rdepends', 'deptask', 'rdeptask', 'recrdeptask', 'recideptask'] as const;
 const GRAPH_FLAGS = [...LISTS, ...SWITCHES, 'umask'] as const;
 type GraphFlag = (typeof GRAPH_FLAGS)[number];
 
@@ -66,11 +66,26 @@ export interface Recipe extends Offer {
 export type Summary = Recipe | SkippedRecipe;
 
 /** Holds the tasks as `describeTasks` saw them; what RecipeParsed handlers change comes too late for the graph. */
-export const GRAPH_TASKS = '__BBGRAPHTASKS';
+const GRAPH_TASKS = '__BBGRAPHTASKS';
 type Described = readonly [name: string, after: readonly string[], flags: readonly (readonly [GraphFlag, string])[]];
 
-export function describeTasks(store: Store, tasks: readonly string[]): Value {
-  return [...new Set(tasks.map((task) => store.expand(task)))].map((task): Described => {
+/** The same facts as _task_deps has them: for each flag, a table by task. */
+function byFlag(tasks: readonly Described[]): Table {
+  const column = (flag: GraphFlag): Table =>
+    new Table(() =>
+      tasks.flatMap(([task, , flags]) =>
+        flags.filter(([one]) => one === flag).map(([, text]) => [task, text] as const),
+      ),
+    );
+  return new Table(() => [
+    ['tasks', tasks.map(([task]) => task)],
+    ['parents', new Table(() => tasks.map(([task, after]) => [task, after]))],
+    ...GRAPH_FLAGS.map((flag) => [flag, column(flag)] as const),
+  ]);
+}
+
+export function describeTasks(store: Store, tasks: readonly string[]): void {
+  const described = [...new Set(tasks.map((task) => store.expand(task)))].map((task): Described => {
     const name = nameOf(task);
     store.setFlag(name, 'task', 1);
     const flags: [GraphFlag, string][] = [];
@@ -84,10 +99,12 @@ export function describeTasks(store: Store, tasks: readonly string[]): Value {
           `${task}[${flag}] is "${text}", which still switches it on; write "1" or unset the flag`,
         );
       }
-      if (text || flag !== 'depends') flags.push([flag, text]);
+      flags.push([flag, text]);
     }
     return [task, predecessorsOf(store, task).map((one) => store.expand(one)), flags];
   });
+  store.set(GRAPH_TASKS, described);
+  store.set('_task_deps', byFlag(described));
 }
 
 /** Entries are PATH:True or PATH:False, and a path may hold blanks. */
@@ -102,7 +119,7 @@ function summariseTasks(
 ): TaskSummary[] {
   return store.list<Described>(GRAPH_TASKS).map(([name, after, flags]) => {
     const task: TaskSummary = { name, after, baseHash: hashes.get(name) };
-    for (const [flag, text] of flags) task[flag] = text;
+    for (const [flag, text] of flags) if (text || flag !== 'depends') task[flag] = text;
     task.stampExtra = store.flagText(name, 'stamp-extra-info') || undefined;
     const listed = store.flagText(name, 'file-checksums');
     if (listed) {

@@ -9,7 +9,7 @@ import { words } from '../text/words.js';
 import { ANONYMOUS_LIST } from './definitions.js';
 import { fire, registerHandlers } from './events.js';
 import { DEFERRED_LIST, deferInherit, type Reader, SKIPPED } from './reader.js';
-import { describeTasks, GRAPH_TASKS } from './summary.js';
+import { describeTasks } from './summary.js';
 import { TASK_LIST } from './tasks.js';
 
 export interface RecipeFile {
@@ -80,7 +80,7 @@ function finalise(reader: Reader, store: Store, file: string, sign: () => void):
   const tasks = store.list(TASK_LIST);
   fire(store, 'bb.event.RecipeTaskPreProcess', file, tasks);
   if (isCurrent) resolveVirtualProviders(store, tasks);
-  store.set(GRAPH_TASKS, describeTasks(store, tasks));
+  describeTasks(store, tasks);
   sign();
 
   store.set('BBINCLUDED', reader.includedFiles(store));
