@@ -4,6 +4,7 @@ import type { TaskGraph } from '../core/graph/task-graph.js';
 import { Level } from '../core/log.js';
 import { Durations } from './durations.js';
 import { hashTasks, type Identity, type Taints } from './hash-stage.js';
+import { Outcomes } from './outcomes.js';
 import { startMonitors } from './monitors.js';
 import type { Recipes } from './parse-stage.js';
 import {
@@ -58,7 +59,8 @@ async function runTasks(
   };
   const runner = new TaskRunner(session, recipes, graph, identities, setup, schedule.mostTasks);
   const monitors = await startMonitors(session);
-  const timing = bus.events.subscribe((event) => durations.note(event));
+  const outcomes = new Outcomes(graph);
+  const timing = bus.events.subscribe((event) => (durations.note(event), outcomes.note(event)));
   const queue = new RunQueue(session, graph, identities, schedule, runner, {
     ...request,
     isStrained: monitors.isStrained,
@@ -70,10 +72,13 @@ async function runTasks(
     timing.unsubscribe();
     await Promise.all([runner.close(), durations.save()]);
   }
+  if (outcomes.hasWork && !request.dryRun && request.recipeFile === undefined)
+    await (await import('./explain/ledger.js')).recordBuild(session, graph, identities, outcomes);
   bus.emit({
     type: 'build-completed',
     counts: queue.tally.counts,
     isInterrupted: session.interruption.current !== undefined,
+    criticalPath: outcomes.criticalPath(),
   });
   return queue.tally.failed;
 }

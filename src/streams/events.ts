@@ -68,6 +68,7 @@ export type BuildEvent =
   | { type: 'task-skipped'; task: TaskRef; reason: 'covered' | 'existing'; counts: TaskCounts }
   /** A task, such as devshell, asks for a command to be run on the user's terminal. */
   | { type: 'terminal-wanted'; task?: TaskRef; message: string; command: string; retries: number; delaySeconds: number }
-  | { type: 'build-completed'; counts: TaskCounts; isInterrupted: boolean };
+  /** `criticalPath` is the chain of dependent tasks that took longest, first to last. */
+  | { type: 'build-completed'; counts: TaskCounts; isInterrupted: boolean; criticalPath: readonly string[] };
 
 export type EventOf<Type extends BuildEvent['type']> = Extract<BuildEvent, { type: Type }>;

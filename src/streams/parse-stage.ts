@@ -28,6 +28,8 @@ export interface Recipes {
   readonly files: ReadonlyMap<string, FoundRecipe>;
   /** What the variables of BB_HASHCONFIG_IGNORE_VARS held when a variant was parsed, if that was in an earlier run. */
   ignoredValuesOf(id: string): Promise<Record<string, string>>;
+  /** By multiconfig name; none with -b. */
+  readonly caches?: ReadonlyMap<string, ParseCache>;
 }
 
 /** Runs jobs in the parser pool, and hands over each result with its messages logged. */
@@ -104,7 +106,7 @@ function catalogued(
     const recipe = files.get(id)!;
     return (await caches?.get(recipe.mc)?.ignoredValuesOf(recipe)) ?? {};
   };
-  return { catalogues, files, ignoredValuesOf };
+  return { catalogues, files, ignoredValuesOf, caches };
 }
 
 /** One file, without the cache, as -b wants it. */
@@ -138,6 +140,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const accept = (recipe: FoundRecipe, text: string, isCached: boolean): void => {
     const variants = JSON.parse(text) as Summary[];
     summaries.set(recipe, variants);
+    session.onParsed?.(variants);
     const { file, mc } = recipe;
     bus.emit({
       type: 'recipe-parsed',

@@ -9,6 +9,7 @@ import type { SignaturePolicy } from '../actors/python/evaluator.js';
 import type { Wire } from '../actors/python/operation.js';
 import { Database } from '../actors/store/database.js';
 import type { Setting } from '../core/layers/settings.js';
+import type { Summary } from '../core/recipe/summary.js';
 import type { EventBus } from './event-bus.js';
 import type { TaskRef } from './events.js';
 import { Interruption } from './interruption.js';
@@ -40,6 +41,8 @@ export class Session {
   /** That of the command in progress. */
   interruption = new Interruption();
   onlooker: Onlooker | undefined;
+  /** Hears of each recipe file's variants as they arrive. */
+  onParsed: ((variants: readonly Summary[]) => void) | undefined;
   private readonly services: Service[] = [];
   private readonly steps = new Map<string, number>();
   private cache: Promise<Database> | undefined;

@@ -26,6 +26,7 @@ import { Evaluator, type EvaluatorOptions, type SignaturePolicy } from '../pytho
 import { launchPython, type PythonProcess } from '../python/launch.js';
 import type { Wire } from '../python/operation.js';
 import { lockBuildDirectory } from './build-lock.js';
+import { editsSince } from './edits.js';
 import { diskFinder } from './finder.js';
 import { type ConfigurationState, fingerprintOf } from './fingerprint.js';
 import { answer, finalised, type Subject, type VariableQuery } from './inspection.js';
@@ -212,6 +213,11 @@ export class ConfigurationActor {
     };
     evaluator.python.withRecipe(() => readRecipe(evaluator.reader, base, recipe, { only: recipe.variant, sign }));
     return found;
+  }
+
+  /** Says how the inputs of a recipe's tasks differ from `earlier` ones, and which lines did it. */
+  editsSince(recipe: RecipeFile & { variant: string }, earlier: Readonly<Record<string, InputValues>>) {
+    return editsSince(this.evaluator, this.recipeBase(recipe.mc), recipe, earlier);
   }
 
   /** Has the signature generator say which files `-S` should write. */

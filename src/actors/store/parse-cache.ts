@@ -12,6 +12,7 @@ import type { ConfigurationState, Fingerprint } from '../configuration/fingerpri
 import { digestOf, type StateChecker } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Change, Database } from './database.js';
+import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
 
 /** For each multiconfig. Enough to switch among a few machines and back. */
 const MOST_GENERATIONS = 8;
@@ -25,14 +26,18 @@ function keyOf({ file, appends, layer }: RecipeFile): string {
   return [file, layer, ...appends].join('\0');
 }
 
-function changedNames(before: Fingerprint, now: Fingerprint): Set<number> {
+function changedNames(before: Fingerprint, now: Fingerprint): Map<number, string> {
   const names = [...Object.keys(before), ...Object.keys(now)];
-  return new Set(names.filter((name) => before[name] !== now[name]).map(checksumOf));
+  return new Map(names.filter((name) => before[name] !== now[name]).map((name) => [checksumOf(name), name]));
 }
 
-function readsAny(reads: Buffer, changed: ReadonlySet<number>): boolean {
-  for (let at = 0; at < reads.length; at += 4) if (changed.has(reads.readInt32LE(at))) return true;
-  return false;
+function readAmong(reads: Buffer, changed: ReadonlyMap<number, string>): string[] {
+  const names = [];
+  for (let at = 0; at < reads.length; at += 4) {
+    const name = changed.get(reads.readInt32LE(at));
+    if (name !== undefined) names.push(name);
+  }
+  return names;
 }
 
 export class ParseCache {
@@ -48,6 +53,7 @@ export class ParseCache {
   private readonly index: Index = {};
   private unwritten: Change[] = [];
   private unwrittenBytes = 0;
+  private readonly misses = new Map<RecipeFile, ReparseReason>();
 
   /** `engine` changes with each build of Convect itself. */
   constructor(
@@ -86,7 +92,8 @@ export class ParseCache {
         if (!value) return;
         const split = value.indexOf('\n');
         const inputs = JSON.parse(value.toString(undefined, 0, split)) as Parsed['inputs'];
-        if (!inputs.every(([path, state]) => checker.holds(path, state))) return;
+        const stale = inputs.find(([path, state]) => !checker.holds(path, state));
+        if (stale) return this.miss(recipe, { kind: 'file', file: stale[0].replace(/^>/, '') });
         found.set(recipe, value.toString(undefined, split + 1));
         this.index[keyOf(recipe)] = entry;
       });
@@ -95,6 +102,8 @@ export class ParseCache {
   }
 
   async add(recipe: RecipeFile, { summaries, inputs, reads, isCacheable }: Parsed): Promise<void> {
+    const reason = this.misses.get(recipe) ?? { kind: isCacheable ? 'new' : 'uncacheable' };
+    this.unwritten.push([reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse)]);
     if (!isCacheable) return;
     const entry = (this.index[keyOf(recipe)] = `${this.run}.${this.entries++}`);
     if (this.entries === 1)
@@ -108,6 +117,13 @@ export class ParseCache {
 
   async ignoredValuesOf(recipe: RecipeFile): Promise<Record<string, string> | undefined> {
     return this.database.getJson(`${this.prefix}ignored:${this.index[keyOf(recipe)]?.split('.')[0]}`);
+  }
+
+  /** The paths that each recipe's result depends on, missing ones included. Empty for one that is not kept. */
+  async inputsOf(recipes: readonly RecipeFile[]): Promise<Parsed['inputs'][]> {
+    const keys = recipes.map((recipe) => `${this.prefix}entry:${this.index[keyOf(recipe)]}`);
+    const values = await this.database.getMany(keys);
+    return values.map((value) => (value ? JSON.parse(value.toString(undefined, 0, value.indexOf('\n'))) : []));
   }
 
   /** Makes what was added findable. With `isWhole`, recipes that were not seen in this run are dropped. */
@@ -126,7 +142,12 @@ export class ParseCache {
     await this.sweep(generations);
   }
 
-  private async unaffected<Candidate extends { entry: string }>(
+  /** The nearest generation is tried first, so its reason is the one that tells most. */
+  private miss(recipe: RecipeFile, reason: ReparseReason): void {
+    if (!this.misses.has(recipe)) this.misses.set(recipe, reason);
+  }
+
+  private async unaffected<Candidate extends { recipe: RecipeFile; entry: string }>(
     candidates: Candidate[],
     generation: string,
   ): Promise<Candidate[]> {
@@ -136,7 +157,12 @@ export class ParseCache {
     if (!before) return [];
     const changed = changedNames(before, this.fingerprint);
     const reads = await this.database.getMany(candidates.map(({ entry }) => `${this.prefix}reads:${entry}`));
-    return candidates.filter((_, at) => reads[at] && !readsAny(reads[at], changed));
+    return candidates.filter(({ recipe }, at) => {
+      const names = reads[at] && readAmong(reads[at], changed);
+      if (names?.length === 0) return true;
+      this.miss(recipe, names ? { kind: 'variables', names: names.slice(0, 20) } : { kind: 'untracked' });
+      return false;
+    });
   }
 
   private async flush(): Promise<void> {

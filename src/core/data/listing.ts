@@ -23,7 +23,7 @@ function visible(names: Name[]): Name[] {
 }
 
 /** A variable's own operations, followed by those on its conditional values. */
-function changesOf(store: Store, name: Name): Change[] {
+export function changesOf(store: Store, name: Name): Change[] {
   const changes = [...(store.history?.of(name.text) ?? [])];
   for (const { name: conditional, suffix } of store.conditionalsOf(name) ?? []) {
     for (const change of store.history?.of(conditional.text) ?? []) {

@@ -1,0 +1,89 @@
+/**
+ * What each task was made of in the last builds, so that a rebuild can be traced to the task where it began. The values
+ * behind a base hash are too big to keep here; signature files have them. One key a recipe: `ledger:[mc:NAME:]PN`.
+ */
+import type { Task, TaskGraph } from '../../core/graph/task-graph.js';
+import { mcPrefix } from '../../core/recipe/id.js';
+import type { Identity } from '../hash-stage.js';
+import type { Outcome, Outcomes } from '../outcomes.js';
+import type { Session } from '../session.js';
+
+const MOST_STATES = 4;
+
+/** A task's own share of its hash, as opposed to what it inherits from the tasks that it needs. */
+export interface Makeup {
+  readonly baseHash: string | undefined;
+  /** Checksums by path. */
+  readonly files?: Readonly<Record<string, string>>;
+  readonly taint?: string;
+  /** The other recipes whose tasks it needs. */
+  readonly needs: readonly string[];
+}
+
+export interface State extends Makeup {
+  readonly since: number;
+  /** Where to look for the signature file. */
+  readonly stamp: string;
+  readonly unihash: string;
+}
+
+export interface Entry {
+  /** The latest first. */
+  states: State[];
+  /** The last build that left it complete. */
+  doneAt?: number;
+  /** The last build that worked on it, and the `doneAt` from before that. */
+  last?: { readonly time: number; readonly outcome: Exclude<Outcome, 'skipped'>; readonly doneBefore?: number };
+}
+
+type Page = Record<string, Entry | undefined>;
+
+export function recipeLabel({ mc, recipe }: Task): string {
+  return mcPrefix(mc) + recipe.pn;
+}
+
+/** For the graph that was hashed last. */
+export async function makeups(session: Session, { tasks }: TaskGraph): Promise<Makeup[]> {
+  const extras = JSON.parse(await session.python<string>('explaining.files_and_taints')) as Partial<Makeup>[];
+  return tasks.map((task) => {
+    const others = new Set(task.needs.map((need) => tasks[need]!).filter(({ recipe }) => recipe !== task.recipe));
+    const needs = [...new Set([...others].map(recipeLabel))].sort();
+    return { baseHash: task.summary.baseHash, needs, ...extras[task.number] };
+  });
+}
+
+export function isSameMakeup(a: Makeup, b: Makeup): boolean {
+  const rest = ({ files, needs }: Makeup): string => JSON.stringify([files, needs]);
+  return a.baseHash === b.baseHash && a.taint === b.taint && rest(a) === rest(b);
+}
+
+/** By `recipeLabel`. */
+export async function readLedger(session: Session, { tasks }: TaskGraph): Promise<Map<string, Page>> {
+  const labels = [...new Set(tasks.map(recipeLabel))];
+  const pages = await (await session.database()).getMany(labels.map((label) => `ledger:${label}`));
+  return new Map(labels.map((label, at) => [label, JSON.parse(pages[at]?.toString() ?? '{}') as Page]));
+}
+
+export async function recordBuild(
+  session: Session,
+  graph: TaskGraph,
+  identities: readonly Identity[],
+  outcomes: Outcomes,
+): Promise<void> {
+  const [ledger, present] = await Promise.all([readLedger(session, graph), makeups(session, graph)]);
+  const byId = outcomes.byId();
+  const time = Date.now();
+  for (const task of graph.tasks) {
+    const outcome = byId.get(task.id);
+    if (!outcome) continue;
+    const entry = (ledger.get(recipeLabel(task))![task.name] ??= { states: [] });
+    if (outcome !== 'skipped') entry.last = { time, outcome, doneBefore: entry.doneAt };
+    if (outcome === 'failed') continue;
+    entry.doneAt = time;
+    const makeup = present[task.number]!;
+    if (entry.states[0] && isSameMakeup(entry.states[0], makeup)) continue;
+    const state = { ...makeup, since: time, stamp: task.recipe.stamp, unihash: identities[task.number]!.unihash };
+    entry.states = [state, ...entry.states].slice(0, MOST_STATES);
+  }
+  await (await session.database()).write([...ledger].map(([label, page]) => [`ledger:${label}`, JSON.stringify(page)]));
+}
