@@ -38,6 +38,29 @@ class BBLogFormatter(logging.Formatter):
         self.color_enabled = True
 
 
+def stringToLevel(level: int | str) -> int:
+    """A number, or a name such as VERBOSE or INFO."""
+    if str(level).isdigit():
+        return int(level)
+    number = getattr(BBLogFormatter, str(level), None) or getattr(logging, str(level), None)
+    if not isinstance(number, int):
+        raise ValueError(f"{level!r} is not a log level")
+    return number
+
+
+class LogFilterLTLevel(logging.Filter):
+    def __init__(self, level: int | str) -> None:
+        self.level = stringToLevel(level)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return record.levelno < self.level
+
+
+class LogFilterGEQLevel(LogFilterLTLevel):
+    def filter(self, record: logging.LogRecord) -> bool:
+        return not super().filter(record)
+
+
 def _at_level(level: int) -> Any:
     def log(self: Any, msg: object, *args: Any, **options: Any) -> None:
         self.log(level, msg, *args, **options)
@@ -93,6 +116,7 @@ class _ToEngine(logging.Handler):
 def send_to_engine(level: int, domains: dict[str, int]) -> None:
     global loggerDefaultLogLevel
     loggerDefaultLogLevel = level
+    loggerDefaultDomains.clear()
     loggerDefaultDomains.update(domains)
     root = logging.getLogger("BitBake")
     root.setLevel(min([level, *domains.values()]))

@@ -102,6 +102,12 @@ class taskUniHashUpdate(Event):
     announced = True
 
 
+class PSIEvent(Event):
+    """Pressure has crossed a limit. For CPU, I/O and memory: whether it is above, and then each value and its limit."""
+
+    fields = ("pressure_state", "pressure_values")
+
+
 def __getattr__(name: str) -> Any:
     if name.startswith("RunQueueScheduler"):
         from convect import schedulers

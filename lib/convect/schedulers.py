@@ -33,15 +33,21 @@ class RunQueueSchedulerCompletion(RunQueueSchedulerSpeed):
 
 def _load(path: str) -> Any:
     module, _, name = path.rpartition(".")
-    try:
-        return getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        bb.fatal(f"BB_SCHEDULERS names {path}, which cannot be imported: {error}")
+    kind = getattr(import_module(module), name)
+    if not isinstance(getattr(kind, "name", None), str):
+        raise ValueError(f"{path} has no name")
+    return kind
 
 
 def order(paths: list[str], wanted: str, handle: int, orders: dict[str, list[int]], weights: list[float]) -> Any:
     """The tasks by urgency, or the names on offer if none of the classes has the wanted one."""
-    classes = {kind.name: kind for kind in map(_load, paths)}
+    classes = {}
+    for path in paths:
+        try:
+            kind = _load(path)
+        except (ImportError, AttributeError, ValueError) as error:
+            return {"fault": f"names {path}, which cannot be used: {error}"}
+        classes[kind.name] = kind
     if wanted not in classes:
         return {"offered": list(classes)}
     for method in ("next", "next_buildable_task", "newbuildable", "removebuildable"):

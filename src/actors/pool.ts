@@ -1,4 +1,5 @@
 /** A piscina pool whose threads stay warm. Callers bound the work in flight themselves; see streams/flow.ts. */
+import { getPriority } from 'node:os';
 import type { Piscina } from 'piscina';
 import { entryFile } from './home.js';
 import { THREAD_OPTIONS } from './threads.js';
@@ -10,6 +11,13 @@ export interface PoolOptions {
   /** Above one, a thread also keeps its event loop running between jobs. */
   readonly jobsPerThread?: number;
   readonly workerData?: unknown;
+  /** BB_NICE_LEVEL, for the threads and the processes that they start. */
+  readonly niceness?: number;
+}
+
+/** A new thread has the niceness of the one that started it, and piscina adds this. */
+export function niceIncrement(niceness: number | undefined): number {
+  return niceness === undefined ? 0 : Math.max(niceness - getPriority(), 0);
 }
 
 export async function startPool<Job, Result>(entry: string, options: PoolOptions): Promise<Piscina<Job, Result>> {
@@ -23,6 +31,7 @@ export async function startPool<Job, Result>(entry: string, options: PoolOptions
     concurrentTasksPerWorker: options.jobsPerThread ?? 1,
     atomics: options.jobsPerThread === undefined ? 'sync' : 'disabled',
     recordTiming: false,
+    niceIncrement: niceIncrement(options.niceness),
     workerData: options.workerData,
   });
 }

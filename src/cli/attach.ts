@@ -2,13 +2,12 @@
 import { Level } from '../core/log.js';
 import type { SessionOptions } from '../streams/session.js';
 import { CommandFailed, Workspace } from '../streams/workspace.js';
-import { lendTerminal } from './console/lend-terminal.js';
 import { Reporter, type Verbosity } from './console/reporter.js';
-import { Terminal } from './console/terminal.js';
+import { type Screen, Terminal } from './console/terminal.js';
 
 export interface Attached {
   readonly workspace: Workspace;
-  readonly terminal: Terminal;
+  readonly terminal: Screen;
   readonly reporter: Reporter;
 }
 
@@ -17,6 +16,7 @@ export async function withWorkspace(
   verbosity: Verbosity,
   options: Partial<SessionOptions>,
   work: (attached: Attached) => Promise<number | void>,
+  screen?: Screen,
 ): Promise<number> {
   const workspace = new Workspace({
     cwd: process.cwd(),
@@ -29,11 +29,13 @@ export async function withWorkspace(
     ...options,
   });
   let interruptions = 0;
-  const terminal = new Terminal(() => workspace.interrupt('stop'));
+  const terminal = screen ?? new Terminal(() => workspace.interrupt('stop'));
   const reporter = new Reporter(terminal, verbosity);
+  const loans: Promise<unknown>[] = [];
   workspace.events.subscribe((event) => {
-    if (event.type === 'terminal-wanted') void lendTerminal(terminal, event);
-    else reporter.show(event);
+    if (event.type !== 'terminal-wanted') return reporter.show(event);
+    // The message tells the user how to get there from another terminal.
+    loans.push(terminal.lend(event).then((hasRun) => hasRun || reporter.say(Level.warn, event.message)));
   });
   const interrupt = (signal: NodeJS.Signals): void => {
     const isGentle = ++interruptions === 1 && signal === 'SIGINT';
@@ -55,7 +57,9 @@ export async function withWorkspace(
       reporter.say(Level.error, `Convect failed, which is a fault of its own: ${(error as Error).stack}`);
   }
   await workspace.close();
+  await Promise.all(loans);
   reporter.summarise();
+  await reporter.close();
   for (const signal of signals) process.off(signal, interrupt);
   if (interruptions) terminal.print('Execution was interrupted, returning a non-zero exit code.');
   return status || (reporter.errors || interruptions ? 1 : 0);

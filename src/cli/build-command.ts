@@ -2,24 +2,25 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { home } from '../actors/home.js';
+import { reniceEveryThread } from '../actors/machine.js';
 import { Level } from '../core/log.js';
 import { VERSIONS } from '../core/release.js';
 import { words } from '../core/text/words.js';
 import type { VersionRow } from '../streams/workspace.js';
 import { type Attached, withWorkspace } from './attach.js';
+import { logEvents, openLogs } from './console/log-files.js';
 import type { Verbosity } from './console/reporter.js';
 import { writeGraphFiles } from './graph-files.js';
 import { type Options, parseOptions } from './options.js';
 
 function verbosityOf({ debug = 0, verbose, quiet = 0, logDomains = [] }: Options): Verbosity {
   const debugLevel = (depth: number): number => Level.debug + 1 - depth;
-  const depth = Math.max(debug, Number(process.env.BBDEBUG) || 0);
   const domains = logDomains.map((name) => [
     `BitBake.${name}`,
     debugLevel(logDomains.filter((other) => other === name).length),
   ]);
   return {
-    level: depth ? debugLevel(depth) : verbose ? Level.verbose : Level.note,
+    level: debug ? debugLevel(debug) : verbose ? Level.verbose : Level.note,
     quiet,
     domains: Object.fromEntries(domains),
   };
@@ -39,8 +40,16 @@ function refusalOfEnvironment({ targets, buildfile }: Options): string | undefin
   return targets.length + Number(buildfile !== undefined) > 1 ? '-e takes one target or one -b file' : undefined;
 }
 
-async function act(options: Options, { workspace, terminal, reporter }: Attached): Promise<number | void> {
+async function act(options: Options, attached: Attached): Promise<number | void> {
+  const { workspace, terminal, reporter } = attached;
   const { buildfile: recipeFile } = options;
+  try {
+    if (options.writeLog !== undefined) logEvents(workspace, options.writeLog, reporter);
+  } catch (error) {
+    return reporter.say(Level.error, `cannot write the event log: ${(error as Error).message}`);
+  }
+  await openLogs(attached, !options.environment && !options.showVersions);
+  if (workspace.niceness !== undefined) reniceEveryThread(workspace.niceness);
   const settings = await workspace.settings('BBTARGETS', 'BBINCLUDELOGS', 'BBINCLUDELOGS_LINES');
   reporter.failedLogs = {
     isShown: Boolean(settings.BBINCLUDELOGS),
@@ -51,6 +60,7 @@ async function act(options: Options, { workspace, terminal, reporter }: Attached
     if (refusal) return reporter.say(Level.error, refusal);
     return terminal.print(await workspace.environment({ target: options.targets[0], recipeFile }));
   }
+  if (recipeFile === undefined && options.revisionsChanged) return Number(await workspace.revisionsChanged());
   if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await workspace.versions()));
   if (recipeFile === undefined && options.parseOnly) return workspace.parse();
 

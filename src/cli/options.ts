@@ -1,5 +1,5 @@
 /** BitBake's command line. */
-import { Command, type OptionValues } from 'commander';
+import { Command, InvalidArgumentError, type OptionValues } from 'commander';
 
 export interface Options {
   readonly targets: string[];
@@ -27,6 +27,19 @@ export interface Options {
   readonly quiet?: number;
   readonly verbose?: boolean;
   readonly reuse: boolean;
+  readonly revisionsChanged?: boolean;
+  readonly writeLog?: string;
+  readonly ui?: string;
+  readonly profile?: boolean;
+  /** Seconds; negative for ever. */
+  readonly idleTimeout?: number;
+  readonly bind?: string;
+  readonly remoteServer?: string;
+  readonly token?: string;
+  readonly serverOnly?: boolean;
+  readonly killServer?: boolean;
+  readonly statusOnly?: boolean;
+  readonly observeOnly?: boolean;
   readonly version?: boolean;
   readonly home?: boolean;
 }
@@ -39,6 +52,36 @@ function collect(value: string, earlier: string[] = []): string[] {
 
 function count(_: string, earlier = 0): number {
   return earlier + 1;
+}
+
+function seconds(text: string): number {
+  if (text.trim() && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError('It must be a number of seconds, or -1 for ever.');
+}
+
+/** What the environment says, where the command line is silent. */
+function defaultsFrom(environment: NodeJS.ProcessEnv, refuse: (fault: string) => never): Partial<Options> {
+  const numberIn = (name: string, shape: RegExp, expected: string): number | undefined => {
+    const text = environment[name];
+    if (text && !shape.test(text.trim())) refuse(`${name} in the environment is "${text}", but must be ${expected}`);
+    return text ? Number(text) : undefined;
+  };
+  return {
+    debug: numberIn('BBDEBUG', /^\d+$/, 'a whole number'),
+    idleTimeout: numberIn('BB_SERVER_TIMEOUT', /^-?\d*\.?\d+$/, 'a number of seconds, or -1 for ever'),
+    ui: environment.BITBAKE_UI || undefined,
+    remoteServer: environment.BBSERVER || undefined,
+    token: environment.BBTOKEN || undefined,
+    writeLog: environment.BBEVENTLOG,
+  };
+}
+
+function refusalOf({ ui = 'knotty', profile, remoteServer, serverOnly, bind }: Options): string | undefined {
+  if (ui !== 'knotty') return `the user interface '${ui}' (-u or BITBAKE_UI) is not supported; Convect has only knotty`;
+  if (profile) return "-P is not supported, since it profiles the parts of BitBake's own Python";
+  if (remoteServer && (serverOnly || bind))
+    return '--server-only and --bind start a server, and --remote-server or BBSERVER names one that is running';
+  return undefined;
 }
 
 /** A command that exits as BitBake's do on a usage error. */
@@ -78,11 +121,26 @@ export function parseOptions(name: string, args: readonly string[]): Options {
     .option('-l, --log-domains <domain>', 'show the debug messages of one logger, such as Fetcher', collect)
     .option('-v, --verbose', "trace shell tasks, and show every task's output")
     .option('-q, --quiet', 'say less; repeat for less still', count)
+    .option('-w, --write-log <file>', "write the events there as lines of JSON; '' chooses a name")
+    .option('-u, --ui <name>', 'the user interface, of which there is one: knotty')
+    .option('--revisions-changed', 'parse, and exit with 1 if a branch that a recipe follows has moved')
+    .option('-P, --profile', 'not supported')
+    .option('-T, --idle-timeout <seconds>', 'keep a server until it has been idle this long; -1 for ever', seconds)
+    .option('--server-only', 'start a server and do nothing else')
+    .option('-B, --bind <host:port>', 'have the server listen at this address too')
+    .option('--remote-server <host:port>', 'have the server at this address run the command')
+    .option('--token <secret>', "what a client must know to use the server's address")
+    .option('--status-only', 'exit with 0 if a server is running, and with 1 if not')
+    .option('--observe-only', 'show the output of the commands that the server runs')
+    .option('-m, --kill-server', 'end the server and what it is running')
     .option('--home', 'print the folder to give oe-init-build-env as its second argument')
     .option('--version', 'print the version')
     .parse(args, { from: 'user' });
-  const options = { ...command.opts<OptionValues>(), targets: command.args } as unknown as Options;
-  if (options.quiet && (options.verbose || options.debug))
-    command.error('error: --quiet rules out --verbose and --debug');
-  return options;
+  const refuse = (fault: string): never => command.error(`error: ${fault}`);
+  const given = { ...command.opts<OptionValues>(), targets: command.args } as unknown as Options;
+  if (given.quiet && (given.verbose || given.debug)) refuse('--quiet rules out --verbose and --debug');
+  const defaults = defaultsFrom(process.env, refuse);
+  const options = { ...defaults, ...given, debug: Math.max(defaults.debug ?? 0, given.debug ?? 0) };
+  const refusal = refusalOf(options);
+  return refusal ? refuse(refusal) : options;
 }

@@ -46,7 +46,7 @@ async function checksumLocalFiles(
   const threads = Math.min(availableParallelism(), Math.ceil(batches.length / 8));
   const [database, pool] = await Promise.all([
     session.database(),
-    startPool<ChecksumJob[], ChecksumResult[]>('hasher', { threads }),
+    startPool<ChecksumJob[], ChecksumResult[]>('hasher', { threads, niceness: session.request.niceness }),
   ]);
   const keyOf = ({ recipe, name }: Task): string => `checksums:${digestOf(`${recipe.pn}:${name}`)}`;
   const { cwd, reuse } = session.request;

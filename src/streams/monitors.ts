@@ -1,7 +1,9 @@
-/** What keeps watch while tasks run: the heartbeat for the layers' handlers. */
-import { exhaustMap, interval } from 'rxjs';
+/** What keeps watch while tasks run: the heartbeat for the layers' handlers, the disks, and the machine's load. */
+import { exhaustMap, interval, Subscription } from 'rxjs';
 import { badSetting } from '../core/layers/settings.js';
+import { watchDisks } from './disk-watch.js';
 import type { Session } from './session.js';
+import { watchStrain } from './strain-watch.js';
 
 export interface Monitors {
   /** The machine is too busy for another task. */
@@ -13,10 +15,26 @@ export async function startMonitors(session: Session): Promise<Monitors> {
   const { BB_HEARTBEAT_EVENT: setting } = await session.settings('BB_HEARTBEAT_EVENT');
   const seconds = Number(setting.value || 1);
   if (!(seconds > 0)) throw badSetting(setting, 'a number of seconds');
-  // A handler that fails has logged its error, which fails the command.
-  const beat = (): Promise<void> => session.fire('bb.event.HeartbeatEvent', [Date.now() / 1000]).catch(() => undefined);
-  const heartbeat = interval(seconds * 1000)
-    .pipe(exhaustMap(beat))
-    .subscribe();
-  return { isStrained: () => false, stop: () => heartbeat.unsubscribe() };
+  const [isStrained, lookAtDisks] = await Promise.all([watchStrain(session), watchDisks(session)]);
+  // No task starts on a disk that is too full already.
+  await lookAtDisks?.();
+
+  const beats = new Subscription();
+  const onEachBeat = (work: () => Promise<void>): void => {
+    // A handler that fails has logged its error, which fails the command.
+    const beat = (): Promise<void> => work().catch(() => undefined);
+    beats.add(
+      interval(seconds * 1000)
+        .pipe(exhaustMap(beat))
+        .subscribe(),
+    );
+  };
+  onEachBeat(() => session.fire('bb.event.HeartbeatEvent', [Date.now() / 1000]));
+  if (lookAtDisks) {
+    onEachBeat(async () => {
+      const samples = await lookAtDisks();
+      if (!beats.closed) await session.fire('bb.event.MonitorDiskEvent', [samples]);
+    });
+  }
+  return { isStrained, stop: () => beats.unsubscribe() };
 }

@@ -42,9 +42,9 @@ export async function runParsers<Job extends ParseJob>(
   const { bus, configuration, interruption } = session;
   const { BB_NUMBER_PARSE_THREADS } = await session.settings('BB_NUMBER_PARSE_THREADS');
   const threads = Math.min(wholeNumber(BB_NUMBER_PARSE_THREADS, 1) ?? availableParallelism(), jobs.length);
-  const { cwd, logging, reuse } = session.request;
+  const { cwd, logging, reuse, niceness } = session.request;
   const workerData: ParserSetup = { ...(await configuration.ask('seedParsers')), cwd, logging, reuse };
-  const pool = await startPool<ParseJob, ParseResult>('parser', { threads, isEager: true, workerData });
+  const pool = await startPool<ParseJob, ParseResult>('parser', { threads, isEager: true, workerData, niceness });
   pool.on('error', () => undefined);
   const parse = async (job: Job): Promise<[Job, ParseResult]> => {
     const failed = (error: Error): ParseResult => {

@@ -1,4 +1,5 @@
 /** What the configuration says about how many tasks run at once, and in which order. */
+import { MetadataError } from '../core/errors.js';
 import type { TaskGraph } from '../core/graph/task-graph.js';
 import { badSetting, wholeNumber } from '../core/layers/settings.js';
 import { orderOf, type SchedulerName, SCHEDULERS, weightsOf } from '../core/schedule/priorities.js';
@@ -22,7 +23,7 @@ async function orderFor(session: Session, graph: TaskGraph, durations: readonly 
   const offered: string[] = [...SCHEDULERS];
   if (words(added.value).length) {
     const orders = Object.fromEntries(SCHEDULERS.map((one) => [one, orderOf(graph, one, durations)]));
-    const answer = await session.python<{ order?: number[]; offered: string[] }>(
+    const answer = await session.python<{ order?: number[]; offered: string[]; fault?: string }>(
       'schedulers.order',
       words(added.value),
       name,
@@ -30,6 +31,7 @@ async function orderFor(session: Session, graph: TaskGraph, durations: readonly 
       orders,
       weightsOf(graph),
     );
+    if (answer.fault) throw new MetadataError(`${added.name} ${answer.fault}`, added.place);
     // Tasks that the layer's scheduler leaves out come last.
     if (answer.order) return [...new Set([...answer.order, ...graph.tasks.keys()])];
     offered.push(...answer.offered);

@@ -1,14 +1,19 @@
 /** The services that tasks reach through sockets: the fetcher, and the hash equivalence and PR servers. */
 import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { createServer, type Socket } from 'node:net';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
+import type { FetchService } from '../actors/fetcher/service.js';
 import { MetadataError } from '../core/errors.js';
 import type { Setting } from '../core/layers/settings.js';
 import type { Log } from '../core/log.js';
 
 export interface Service {
   close(): Promise<void>;
+}
+
+export interface OfferedFetcher extends Service {
+  revisionsChanged(): Promise<boolean>;
 }
 
 export const SERVICE_SETTINGS = [
@@ -23,10 +28,12 @@ export const SERVICE_SETTINGS = [
 type Settings = Readonly<Record<(typeof SERVICE_SETTINGS)[number], Setting>>;
 
 /** Listens at once, and loads the fetcher when somebody first connects. */
-export async function offerFetcher(folder: string): Promise<Service> {
-  let fetcher: Promise<Service & { accept(socket: Socket): void }> | undefined;
+export async function offerFetcher(folder: string, niceness?: () => number | undefined): Promise<OfferedFetcher> {
+  let fetcher: Promise<FetchService> | undefined;
   const server = createServer((socket) => {
-    fetcher ??= import('../actors/fetcher/service.js').then(({ createFetchService }) => createFetchService());
+    fetcher ??= import('../actors/fetcher/service.js').then(({ createFetchService }) =>
+      createFetchService(niceness?.()),
+    );
     socket.on('error', () => socket.destroy());
     fetcher.then(
       (service) => service.accept(socket),
@@ -35,6 +42,7 @@ export async function offerFetcher(folder: string): Promise<Service> {
   });
   await once(server.listen(join(folder, 'fetcher')), 'listening');
   return {
+    revisionsChanged: async () => (await fetcher)?.revisionsChanged() ?? false,
     async close() {
       server.close();
       await (await fetcher)?.close();

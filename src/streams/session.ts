@@ -8,14 +8,15 @@ import type { Announcement } from '../actors/messages.js';
 import type { SignaturePolicy } from '../actors/python/evaluator.js';
 import type { Wire } from '../actors/python/operation.js';
 import { Database } from '../actors/store/database.js';
-import type { Setting } from '../core/layers/settings.js';
 import type { Summary } from '../core/recipe/summary.js';
+import { type Setting, wholeNumber } from '../core/layers/settings.js';
+import { Level } from '../core/log.js';
 import type { EventBus } from './event-bus.js';
 import type { TaskRef } from './events.js';
 import { Interruption } from './interruption.js';
-import { offerFetcher, type Service, SERVICE_SETTINGS, startServers } from './services.js';
+import { type OfferedFetcher, offerFetcher, type Service, SERVICE_SETTINGS, startServers } from './services.js';
 
-export type SessionOptions = Omit<OpenRequest, 'folder'> & {
+export type SessionOptions = Omit<OpenRequest, 'folder' | 'niceness'> & {
   /** The command line, for BB_CMDLINE. */
   readonly commandLine?: readonly string[];
 };
@@ -36,6 +37,7 @@ export class Session {
   readonly configuration: ConfigurationClient;
   opened!: Opened;
   policy!: SignaturePolicy;
+  fetcher!: OfferedFetcher;
   /** BB_HASHSERVE and PRSERV_HOST, where the engine started a server for them. */
   addresses: Readonly<Record<string, string>> = {};
   /** That of the command in progress. */
@@ -64,8 +66,9 @@ export class Session {
 
   async open(): Promise<void> {
     const { configuration, bus } = this;
-    this.services.push(await offerFetcher(this.request.folder));
+    this.services.push((this.fetcher = await offerFetcher(this.request.folder, () => this.request.niceness)));
     this.opened = await configuration.ask('open', this.request);
+    await this.renice();
     this.addresses = await startServers(
       await this.settings(...SERVICE_SETTINGS),
       this.opened.topDir,
@@ -79,6 +82,26 @@ export class Session {
       ...(BB_HASHSERVE && { BB_HASHSERVE }),
     });
     this.policy = await configuration.ask('signaturePolicy');
+  }
+
+  private async renice(): Promise<void> {
+    const wanted = wholeNumber((await this.settings('BB_NICE_LEVEL')).BB_NICE_LEVEL);
+    if (wanted === undefined) return;
+    const niceness = Math.min(Math.max(wanted, -20), 19);
+    if (await this.configuration.ask('renice', niceness)) this.request.niceness = niceness;
+    else this.bus.log(Level.warn, `Ignoring BB_NICE_LEVEL, since this user may not lower the niceness to ${wanted}`);
+  }
+
+  /** Has Python pass on the messages of these loggers from a lower level than it did so far. */
+  async logMore(levels: Readonly<Record<string, number>>): Promise<void> {
+    const { level, domains: known } = this.request.logging;
+    const domains = { ...known };
+    for (const [name, lowest] of Object.entries(levels)) domains[name] = Math.min(lowest, known[name] ?? level);
+    // Python goes by the first name that matches.
+    const longestFirst = Object.entries(domains).sort(([a], [b]) => b.length - a.length);
+    const logging = { level, domains: Object.fromEntries(longestFirst) };
+    Object.assign(this.request, { logging });
+    await this.python('processes.configure', logging);
   }
 
   async settings<Name extends string>(...names: Name[]): Promise<Record<Name, Setting>> {

@@ -91,6 +91,22 @@ export class Workspace {
     });
   }
 
+  /** The BB_NICE_LEVEL that the engine gave its own threads and processes, once a command has run. */
+  get niceness(): number | undefined {
+    return this.session.request.niceness;
+  }
+
+  /** From now on, the messages of each named logger are sent from the given level upwards. */
+  logMore(levels: Readonly<Record<string, number>>): Promise<void> {
+    return this.command((session) => session.logMore(levels));
+  }
+
+  /** Parses the recipes, and says whether a branch that one of them follows has moved since the last parse. */
+  async revisionsChanged(): Promise<boolean> {
+    await this.parse();
+    return this.session.fetcher.revisionsChanged();
+  }
+
   async parse(): Promise<void> {
     await this.command(() => this.recipes());
   }

@@ -2,6 +2,7 @@
  * The configuration actor. It owns the base datastores and the Python in which they were read, so it also fires the
  * build's events and runs the signature generator.
  */
+import { setPriority } from 'node:os';
 import { join } from 'node:path';
 import { showEverything } from '../../core/data/listing.js';
 import { packHistory, takeSnapshot } from '../../core/data/snapshot.js';
@@ -34,6 +35,8 @@ import { answer, finalised, type Subject, type VariableQuery } from './inspectio
 export interface OpenRequest extends EvaluatorOptions, ConfigurationRequest {
   /** The engine's private folder for sockets. */
   readonly folder: string;
+  /** BB_NICE_LEVEL, once the configuration has been read. */
+  niceness?: number;
 }
 
 export interface Opened {
@@ -100,6 +103,16 @@ export class ConfigurationActor {
 
   async close(): Promise<void> {
     await this.process?.close();
+  }
+
+  /** On Linux, 0 stands for this thread alone, so a program that embeds the engine keeps its own priority. */
+  renice(niceness: number): boolean {
+    try {
+      for (const id of [0, this.process!.pid]) setPriority(id, niceness);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   settings(names: readonly string[], mc = ''): Setting[] {

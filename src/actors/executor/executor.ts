@@ -31,6 +31,7 @@ export async function startExecutor(setup: ExecutorSetup, mostTasks: number): Pr
     threads,
     jobsPerThread: Math.ceil(mostTasks / threads),
     workerData: setup,
+    niceness: setup.request.niceness,
   });
   // A thread's death also fails its jobs, which is where it is reported.
   pool.on('error', () => undefined);

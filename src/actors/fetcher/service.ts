@@ -7,6 +7,7 @@ import { expose, type Endpoint } from 'comlink';
 import type { Piscina } from 'piscina';
 import { failed, fetchError } from '../../core/sources/failure.js';
 import { entryFile } from '../home.js';
+import { niceIncrement } from '../pool.js';
 import { Client } from './client.js';
 import { Gate } from './gate.js';
 import { Keeper } from './keeper.js';
@@ -23,7 +24,7 @@ export interface FetchService {
   close(): Promise<void>;
 }
 
-async function startPool(): Promise<Piscina<Assignment, Outcome>> {
+async function startPool(niceness: number | undefined): Promise<Piscina<Assignment, Outcome>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
     filename: entryFile('fetcher'),
@@ -33,6 +34,7 @@ async function startPool(): Promise<Piscina<Assignment, Outcome>> {
     concurrentTasksPerWorker: 1024,
     idleTimeout: 60_000,
     atomics: 'disabled',
+    niceIncrement: niceIncrement(niceness),
     // Received bytes are freed by the collector. A small nursery makes it run before they pile up.
     resourceLimits: { maxYoungGenerationSizeMb: 4 },
   });
@@ -54,6 +56,8 @@ class Service implements FetchService {
   private pool?: ReturnType<typeof startPool>;
   private keeper?: Keeper;
   private closed = false;
+
+  constructor(private readonly niceness: number | undefined) {}
 
   accept(socket: Socket): void {
     if (this.closed) return void socket.destroy();
@@ -130,7 +134,7 @@ class Service implements FetchService {
     // Started now, it is ready by the time that the first thread is.
     if (request.action === 'download') this.keeperFor(request);
     try {
-      const pool = await (this.pool ??= startPool().then((started) => started.on('error', () => {})));
+      const pool = await (this.pool ??= startPool(this.niceness).then((started) => started.on('error', () => {})));
       return await pool.run({ request, desk: port2 }, { transferList: [port2] as never });
     } finally {
       // Anything is left here only if the thread died.
@@ -145,6 +149,6 @@ class Service implements FetchService {
   }
 }
 
-export function createFetchService(): FetchService {
-  return new Service();
+export function createFetchService(niceness?: number): FetchService {
+  return new Service(niceness);
 }

@@ -2,22 +2,22 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Level } from '../../core/log.js';
-import type { EventOf } from '../../streams/events.js';
-import type { Terminal } from './terminal.js';
 
-export async function lendTerminal(terminal: Terminal, request: EventOf<'terminal-wanted'>): Promise<void> {
-  const attach = async (): Promise<void> => {
-    for (let tries = process.stdin.isTTY && terminal.isInteractive ? request.retries : 0; tries > 0; tries--) {
-      terminal.print(`Trying to run: ${request.command}`);
-      // The layer wrote this as a shell command.
-      const [status] = (await once(spawn(request.command, { shell: true, stdio: 'inherit' }), 'exit')) as [
-        number | null,
-      ];
-      if (status === 0) return;
-      await sleep(request.delaySeconds * 1000);
-    }
-    terminal.message(Level.warn, request.message);
-  };
-  await terminal.lend(attach);
+export interface TerminalRequest {
+  /** The layer wrote this as a shell command. It usually attaches to a session of tmux or screen. */
+  readonly command: string;
+  /** The session may not be up at the first try. */
+  readonly retries: number;
+  readonly delaySeconds: number;
+}
+
+/** Resolves to whether the command succeeded. */
+export async function runOnTerminal({ command, retries, delaySeconds }: TerminalRequest): Promise<boolean> {
+  for (let tries = retries; tries > 0; tries--) {
+    process.stdout.write(`Trying to run: ${command}\n`);
+    const [status] = await once(spawn(command, { shell: true, stdio: 'inherit' }), 'exit').catch(() => []);
+    if (status === 0) return true;
+    if (tries > 1) await sleep(delaySeconds * 1000);
+  }
+  return false;
 }

@@ -4,7 +4,7 @@ import { Level } from '../../core/log.js';
 import type { BuildEvent, EventOf, TaskRef } from '../../streams/events.js';
 import { Footer } from './footer.js';
 import { logTail } from './log-tail.js';
-import type { Terminal } from './terminal.js';
+import type { Screen } from './terminal.js';
 
 export interface Verbosity {
   /** The lowest level to show, in general and for single loggers. */
@@ -14,8 +14,34 @@ export interface Verbosity {
   readonly quiet: number;
 }
 
-/** Another reader of the messages, such as a log file. It gets them whatever the console shows. */
-export type Listener = (level: number, text: string, domain: string | undefined) => void;
+export interface Message {
+  readonly level: number;
+  readonly text: string;
+  readonly domain: string | undefined;
+  /** The footer shows what it says, so it is only for logs. */
+  readonly isRoutine: boolean;
+}
+
+/** Takes every message, and chooses for itself which to keep. */
+export interface Outlet {
+  message(message: Message): void;
+  /** Output that is no message, such as a summary. */
+  print(text: string): void;
+  close(): Promise<void> | void;
+}
+
+/** How many early messages are kept for a log that only the configuration can name. */
+const BACKLOG_LIMIT = 10_000;
+
+export function consoleLevel({ quiet, level }: Verbosity): number {
+  return quiet > 2 ? Level.errorOnce : quiet ? Level.warnOnce : level;
+}
+
+/** The lowest level that is wanted of a logger. Those below one in `domains` follow it. */
+export function levelFor(domain: string | undefined, domains: Verbosity['domains'], general: number): number {
+  const own = Object.entries(domains).filter(([name]) => `${domain}.`.startsWith(`${name}.`));
+  return Math.min(general, ...own.map(([, level]) => level));
+}
 
 function plural(count: number, one: string, many: string): string {
   return (count === 1 ? one : many).replace('%', String(count));
@@ -24,19 +50,50 @@ function plural(count: number, one: string, many: string): string {
 export class Reporter {
   /** BBINCLUDELOGS and BBINCLUDELOGS_LINES. */
   failedLogs: { isShown: boolean; mostLines?: number } = { isShown: false };
-  readonly listeners: Listener[] = [];
   errors = 0;
   private warnings = 0;
+  private console: Outlet;
+  private readonly logs: Omit<Outlet, 'print'>[] = [];
+  private backlog: Message[] | undefined = [];
   private readonly footer: Footer;
   private readonly titles = new Map<string, string>();
   private readonly failures = new Map<string, string | undefined>();
 
   constructor(
-    private readonly terminal: Terminal,
-    private readonly verbosity: Verbosity,
+    private readonly terminal: Screen,
+    readonly verbosity: Verbosity,
   ) {
     this.footer = new Footer(verbosity.quiet === 0);
     if (verbosity.quiet < 2) terminal.setFooter((columns, rows) => this.footer.lines(columns, rows));
+    this.console = {
+      message({ level, text, domain, isRoutine }) {
+        if (!isRoutine && level >= levelFor(domain, verbosity.domains, consoleLevel(verbosity)))
+          terminal.message(level, text);
+      },
+      print: (text) => terminal.print(text),
+      close: () => undefined,
+    };
+  }
+
+  /** The log also gets the messages that came before it. */
+  addLog(log: Omit<Outlet, 'print'>): void {
+    for (const message of this.backlog?.slice() ?? []) log.message(message);
+    this.logs.push(log);
+  }
+
+  /** Gives the outlet the place of the console. */
+  divert(outlet: Outlet): void {
+    this.console = outlet;
+  }
+
+  /** Says that no more logs will be added. */
+  forgetBacklog(): void {
+    this.backlog = undefined;
+  }
+
+  /** Resolves once all output is where it belongs. */
+  async close(): Promise<void> {
+    for (const outlet of [this.console, ...this.logs]) await outlet.close();
   }
 
   show(event: BuildEvent): void {
@@ -74,14 +131,13 @@ export class Reporter {
     }
   }
 
-  say(level: number, text: string, domain?: string, isForConsole = true): void {
+  say(level: number, text: string, domain?: string, isRoutine = false): void {
     if (level >= Level.errorOnce) this.errors++;
     else if (level >= Level.warnOnce) this.warnings++;
-    for (const listener of this.listeners) listener(level, text, domain);
-    const { quiet, domains } = this.verbosity;
-    const lowest = quiet > 2 ? Level.errorOnce : quiet ? Level.warnOnce : this.verbosity.level;
-    const forDomain = Object.entries(domains).find(([name]) => `${domain}.`.startsWith(`${name}.`))?.[1];
-    if (isForConsole && level >= (forDomain ?? lowest)) this.terminal.message(level, text);
+    const message = { level, text, domain, isRoutine };
+    if (this.backlog && this.backlog.length < BACKLOG_LIMIT) this.backlog.push(message);
+    this.console.message(message);
+    for (const log of this.logs) log.message(message);
   }
 
   /** The lines that end the output. */
@@ -101,12 +157,12 @@ export class Reporter {
   }
 
   private inform(text: string): void {
-    if (this.verbosity.quiet === 0) this.terminal.print(text);
+    if (this.verbosity.quiet === 0) this.console.print(text);
   }
 
   /** On a terminal, the footer shows what these lines say. */
   private routine(text: string): void {
-    this.say(Level.note, text, undefined, !this.terminal.isInteractive || this.verbosity.level < Level.note);
+    this.say(Level.note, text, undefined, this.terminal.isInteractive && this.verbosity.level >= Level.note);
   }
 
   private titleOf(task: TaskRef): string {
@@ -127,7 +183,7 @@ export class Reporter {
         this.failedLogs.isShown && !isExplained && !task.isSetscene
           ? logTail(log, this.failedLogs.mostLines)
           : undefined;
-      if (lines) this.terminal.print(['Log data follows:', ...lines].join('\n| '));
+      if (lines) this.console.print(['Log data follows:', ...lines].join('\n| '));
     }
     if (this.titles.has(task.id))
       this.routine(`recipe ${this.titleOf(task)}: task ${task.name}: ${status ? 'Failed' : 'Succeeded'}`);

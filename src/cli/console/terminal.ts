@@ -1,7 +1,8 @@
 /** Standard output and standard error, with a footer that stays below the messages on a terminal. */
 import { Level } from '../../core/log.js';
+import { runOnTerminal, type TerminalRequest } from './lend-terminal.js';
 
-const REDRAW_MS = 100;
+export const REDRAW_MS = 100;
 const COLOURS: Readonly<Record<string, number>> = { ERROR: 31, WARNING: 33, DEBUG: 36 };
 
 export function prefixOf(level: number): string {
@@ -14,12 +15,28 @@ export function formatMessage(level: number, text: string): string {
   return level === Level.plain ? text : `${prefixOf(level)}: ${text}`;
 }
 
-export class Terminal {
+export type FooterSource = (columns: number, rows: number) => string[];
+
+/** Where a command's output goes: this process's terminal, or that of a server's client. */
+export interface Screen {
+  readonly isInteractive: boolean;
+  print(text: string, stream?: NodeJS.WriteStream): void;
+  message(level: number, text: string, stream?: NodeJS.WriteStream): void;
+  /** The function is asked for the footer's lines several times a second. */
+  setFooter(footer: FooterSource | undefined): void;
+  /** Runs a command on the user's terminal. Resolves to false if there is none, or if the command failed. */
+  lend(request: TerminalRequest): Promise<boolean>;
+}
+
+export class Terminal implements Screen {
   readonly isInteractive = Boolean(process.stdout.isTTY) && process.env.TERM !== 'dumb';
-  private footer: ((columns: number, rows: number) => string[]) | undefined;
+  private footer: FooterSource | undefined;
   private drawnLines = 0;
   private timer: NodeJS.Timeout | undefined;
   private isClosed = false;
+  /** The output that waits while another program has the terminal. */
+  private withheld: [string, NodeJS.WriteStream][] | undefined;
+  private loan: Promise<unknown> = Promise.resolve();
 
   /** `onClosed` hears when the reader of our output has gone, as `head` does. */
   constructor(onClosed: () => void) {
@@ -32,6 +49,7 @@ export class Terminal {
   }
 
   print(text: string, stream: NodeJS.WriteStream = process.stdout): void {
+    if (this.withheld) return void this.withheld.push([text, stream]);
     this.erase();
     if (!this.isClosed) stream.write(`${text}\n`);
   }
@@ -42,20 +60,24 @@ export class Terminal {
     this.print(colour ? `\x1b[1;${colour}m${prefix}\x1b[0m: ${text}` : formatMessage(level, text), stream);
   }
 
-  /** The function is asked for the footer's lines several times a second. */
-  setFooter(footer: Terminal['footer']): void {
+  setFooter(footer: FooterSource | undefined): void {
     this.erase();
     clearInterval(this.timer);
     this.footer = this.isInteractive ? footer : undefined;
     this.timer = this.footer && setInterval(() => this.draw(), REDRAW_MS).unref();
   }
 
-  /** Leaves the terminal to another program while `work` runs. */
-  async lend(work: () => Promise<void>): Promise<void> {
-    const { footer } = this;
-    this.setFooter(undefined);
-    await work();
-    if (!this.footer) this.setFooter(footer);
+  async lend(request: TerminalRequest): Promise<boolean> {
+    if (!process.stdin.isTTY || !process.stdout.isTTY) return false;
+    const loan = this.loan.then(async () => {
+      this.erase();
+      const withheld: Terminal['withheld'] = (this.withheld = []);
+      const hasRun = await runOnTerminal(request);
+      this.withheld = undefined;
+      for (const [text, stream] of withheld) this.print(text, stream);
+      return hasRun;
+    });
+    return (this.loan = loan);
   }
 
   private erase(): void {
@@ -64,6 +86,7 @@ export class Terminal {
   }
 
   private draw(): void {
+    if (this.withheld) return;
     const [columns, rows] = [process.stdout.columns || 80, process.stdout.rows || 24];
     // A line that wrapped or scrolled away could not be erased.
     const lines = this.footer!(columns - 1, rows - 2).slice(0, rows - 1);
