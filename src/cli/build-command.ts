@@ -1,99 +1,21 @@
-/** `bitbake`, and `convect` without a subcommand. */
-import { readFileSync } from 'node:fs';
+/** `bitbake`, and `convect` without a subcommand. It loads either the engine or the server's client, as it needs. */
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { home } from '../actors/home.js';
-import { reniceEveryThread } from '../actors/machine.js';
-import { Level } from '../core/log.js';
 import { VERSIONS } from '../core/release.js';
-import { words } from '../core/text/words.js';
-import type { VersionRow } from '../streams/workspace.js';
-import { type Attached, withWorkspace } from './attach.js';
-import { logEvents, openLogs } from './console/log-files.js';
-import type { Verbosity } from './console/reporter.js';
-import { writeGraphFiles } from './graph-files.js';
 import { type Options, parseOptions } from './options.js';
+import { socketOf, topDirOf } from './server/place.js';
 
-function verbosityOf({ debug = 0, verbose, quiet = 0, logDomains = [] }: Options): Verbosity {
-  const debugLevel = (depth: number): number => Level.debug + 1 - depth;
-  const domains = logDomains.map((name) => [
-    `BitBake.${name}`,
-    debugLevel(logDomains.filter((other) => other === name).length),
-  ]);
-  return {
-    level: debug ? debugLevel(debug) : verbose ? Level.verbose : Level.note,
-    quiet,
-    domains: Object.fromEntries(domains),
-  };
+function concernsServer(options: Options): boolean {
+  const { remoteServer, idleTimeout, bind, serverOnly, statusOnly, killServer, observeOnly } = options;
+  return [remoteServer, idleTimeout, bind, serverOnly, statusOnly, killServer, observeOnly].some(Boolean);
 }
 
-function showVersions(rows: readonly VersionRow[]): string {
-  const line = (first: string, ...rest: string[]): string =>
-    [first.padEnd(35), ...rest.map((cell) => cell.padStart(25))].join(' ');
-  const heads = ['Recipe Name', 'Latest Version', 'Preferred Version', 'Required Version'] as const;
-  const [first, ...rules] = heads.map((head) => '='.repeat(head.length));
-  const body = rows.map(({ pn, latest, preferred = '', required = '' }) => line(pn, latest, preferred, required));
-  return [line(...heads), line(first!, ...rules), '', ...body].join('\n');
-}
-
-function refusalOfEnvironment({ targets, buildfile }: Options): string | undefined {
-  if (targets.includes('world') || targets.includes('universe')) return '-e needs one recipe, not world or universe';
-  return targets.length + Number(buildfile !== undefined) > 1 ? '-e takes one target or one -b file' : undefined;
-}
-
-async function act(options: Options, attached: Attached): Promise<number | void> {
-  const { workspace, terminal, reporter } = attached;
-  const { buildfile: recipeFile } = options;
-  try {
-    if (options.writeLog !== undefined) logEvents(workspace, options.writeLog, reporter);
-  } catch (error) {
-    return reporter.say(Level.error, `cannot write the event log: ${(error as Error).message}`);
-  }
-  await openLogs(attached, !options.environment && !options.showVersions);
-  if (workspace.niceness !== undefined) reniceEveryThread(workspace.niceness);
-  const settings = await workspace.settings('BBTARGETS', 'BBINCLUDELOGS', 'BBINCLUDELOGS_LINES');
-  reporter.failedLogs = {
-    isShown: Boolean(settings.BBINCLUDELOGS),
-    mostLines: Number(settings.BBINCLUDELOGS_LINES) || undefined,
-  };
-  if (options.environment) {
-    const refusal = refusalOfEnvironment(options);
-    if (refusal) return reporter.say(Level.error, refusal);
-    return terminal.print(await workspace.environment({ target: options.targets[0], recipeFile }));
-  }
-  if (recipeFile === undefined && options.revisionsChanged) return Number(await workspace.revisionsChanged());
-  if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await workspace.versions()));
-  if (recipeFile === undefined && options.parseOnly) return workspace.parse();
-
-  const request = {
-    targets: options.targets.length ? options.targets : words(settings.BBTARGETS),
-    task: options.cmd,
-    keepGoing: Boolean(options.continue),
-    assumed: options.ignoreDeps ?? [],
-    runAll: options.runall ?? [],
-    runOnly: options.runonly ?? [],
-    withSetscene: options.setscene,
-    allowIncomplete: false,
-  };
-  if (recipeFile === undefined && request.targets.length === 0) {
-    terminal.print('Nothing to do. Name a recipe to build, or world for all of them; --help lists the options.');
-    return 1;
-  }
-  if (recipeFile === undefined && options.graphviz) {
-    writeGraphFiles(process.cwd(), await workspace.plan({ ...request, keepGoing: false, allowIncomplete: true }));
-    reporter.say(Level.note, "PN build list saved to 'pn-buildlist'");
-    return reporter.say(Level.note, "Task dependencies saved to 'task-depends.dot'");
-  }
-  await workspace.build({
-    ...request,
-    recipeFile,
-    force: Boolean(options.force),
-    clearStamps: options.clearStamp?.split(',') ?? [],
-    dryRun: Boolean(options.dryRun),
-    skipSetscene: Boolean(options.skipSetscene),
-    setsceneOnly: Boolean(options.setsceneOnly),
-    signatures: options.dumpSignatures ?? [],
-    verbose: Boolean(options.verbose),
-  });
+async function leaveServer(topDir: string, configured: number): Promise<void> {
+  const { startServer } = await import('./server/client.js');
+  await startServer({ topDir, timeouts: { configured, otherwise: 0 } }).catch((error: Error) =>
+    console.error(`WARNING: Ignoring BB_SERVER_TIMEOUT: ${error.message}`),
+  );
 }
 
 export async function runBuildCommand(name: string, args: readonly string[]): Promise<number> {
@@ -103,10 +25,15 @@ export async function runBuildCommand(name: string, args: readonly string[]): Pr
     console.log(options.home ? home : `BitBake Build Tool Core version ${VERSIONS['2.18']} (Convect ${version})`);
     return 0;
   }
-  const { BBPRECONF, BBPOSTCONF } = process.env;
-  const before = [...(options.read ?? []), ...(BBPRECONF ? [BBPRECONF] : [])];
-  const after = [...(options.postread ?? []), ...(BBPOSTCONF ? [BBPOSTCONF] : [])];
-  return withWorkspace(verbosityOf(options), { before, after, reuse: options.reuse }, (attached) =>
-    act(options, attached),
-  );
+  const topDir = topDirOf(process.cwd(), process.env.BBPATH);
+  if (concernsServer(options) || existsSync(socketOf(topDir))) {
+    const { useServer } = await import('./server/client.js');
+    const status = await useServer(name, args, options, topDir);
+    if (status !== undefined) return status;
+  }
+  const { runHere } = await import('./local-command.js');
+  let timeout: number | undefined;
+  const status = await runHere(options, (seconds) => (timeout = seconds));
+  if (timeout && options.idleTimeout === undefined) await leaveServer(topDir, timeout);
+  return status;
 }

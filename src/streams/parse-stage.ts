@@ -38,10 +38,10 @@ export async function runParsers<Job extends ParseJob>(
   jobs: readonly Job[],
   consume: (job: Job, parsed: ParseResult['parsed']) => Promise<void>,
 ): Promise<void> {
-  if (jobs.length === 0) return;
   const { bus, configuration, interruption } = session;
   const { BB_NUMBER_PARSE_THREADS } = await session.settings('BB_NUMBER_PARSE_THREADS');
   const threads = Math.min(wholeNumber(BB_NUMBER_PARSE_THREADS, 1) ?? availableParallelism(), jobs.length);
+  if (threads === 0) return;
   const { cwd, logging, reuse, niceness } = session.request;
   const workerData: ParserSetup = { ...(await configuration.ask('seedParsers')), cwd, logging, reuse };
   const pool = await startPool<ParseJob, ParseResult>('parser', { threads, isEager: true, workerData, niceness });

@@ -54,7 +54,11 @@ export class Terminal implements Screen {
     if (!this.isClosed) stream.write(`${text}\n`);
   }
 
-  message(level: number, text: string, stream = level >= Level.errorOnce ? process.stderr : process.stdout): void {
+  message(
+    level: number,
+    text: string,
+    stream: NodeJS.WriteStream = level >= Level.errorOnce ? process.stderr : process.stdout,
+  ): void {
     const prefix = prefixOf(level);
     const colour = stream.isTTY && this.isInteractive && !process.env.NO_COLOR ? COLOURS[prefix] : undefined;
     this.print(colour ? `\x1b[1;${colour}m${prefix}\x1b[0m: ${text}` : formatMessage(level, text), stream);
