@@ -40,7 +40,8 @@ function entryFor(path) {
 function project(entries) {
   const top = mkdtempSync(join(tmpdir(), 'bench-fetch-'));
   const files = {
-    'conf/bblayers.conf': 'BBPATH = "${TOPDIR}"\nBBFILES = "${TOPDIR}/*.bb"\nBBLAYERS = ""\n',
+    'conf/bblayers.conf': 'BBPATH = "${TOPDIR}"\nBBLAYERS = "${TOPDIR}"\n',
+    'conf/layer.conf': 'BBFILES = "${LAYERDIR}/*.bb"\n',
     'conf/bitbake.conf': [
       'CACHE = "${TOPDIR}/cache"',
       'DL_DIR = "${TOPDIR}/downloads"',
