@@ -21,6 +21,10 @@ class BBFetchException(Exception):
     def __str__(self) -> str:
         return self.msg
 
+    def __repr__(self) -> str:
+        # OE-Core reports a failure by its repr, which should be readable and have no password.
+        return f"{type(self).__name__}: {self}"
+
 
 class UntrustedUrl(BBFetchException):
     def __init__(self, url: str, message: str = "") -> None:

@@ -23,6 +23,13 @@ def _umask() -> int:
         return next(int(line.split()[1], 8) for line in status if line.startswith("Umask:"))
 
 
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except FileNotFoundError:
+        return "/"
+
+
 def _failure_of(error: errors.BBFetchException) -> dict[str, Any]:
     """As the nearest class that the service knows, since a layer may raise a subclass of its own."""
     known = next(kind for kind in type(error).__mro__ if getattr(errors, kind.__name__, None) is kind)
@@ -45,7 +52,7 @@ class Request:
         return {**ud.as_source(kind), "id": len(self.known) - 1}
 
     def run(self, action: str, uds: Iterable[Any], kind: str | None = None, **details: Any) -> Any:
-        task = {"cwd": os.getcwd(), "umask": _umask(), "env": dict(os.environ), "python": sys.executable,
+        task = {"cwd": _working_folder(), "umask": _umask(), "env": dict(os.environ), "python": sys.executable,
                 "network": engine.network_allowed}
         sources = [self.enrol(ud, kind=kind) for ud in uds]
         policy = with_exports("sources.policy", self.d)

@@ -13,6 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Iterable, Sequence
 
+_set_up: list[FetchMethod] = []
+
 
 def _is_plain(value: Any) -> bool:
     if isinstance(value, dict):
@@ -62,6 +64,7 @@ class FetchData:
         self.absorb({name: value for name, value in after.items() if name not in before or before[name] != value})
 
     def choose_method(self, d: Any) -> None:
+        fetcher_init(d)
         self.method = next((method for method in bb.fetch2.methods if method.supports(self, d)), None)
         if self.method is None:
             raise NoMethodError(self.url)
@@ -218,8 +221,8 @@ def localpath(url: str, d: Any) -> str:
 
 
 def fetcher_init(d: Any, servercontext: bool = True) -> None:
-    """Once the configuration is known: check BB_SRCREV_POLICY and let the layers' methods set themselves up."""
-    engine.call("sources.revisionStore", d.handle)
-    for method in bb.fetch2.methods if servercontext else ():
-        if hasattr(method, "init"):
+    """Let the layers' methods set themselves up. Each process does this before it first asks one of them anything."""
+    for method in bb.fetch2.methods:
+        if hasattr(method, "init") and method not in _set_up:
+            _set_up.append(method)
             method.init(d)

@@ -72,7 +72,8 @@ export class Disk {
     fs.renameSync(draft, this.absolute(path));
   }
 
-  private beside(path: string): string {
+  /** A name that nobody else uses, in the same folder. */
+  beside(path: string): string {
     const file = this.absolute(path);
     return join(this.makeFolder(dirname(file)), `${basename(file).slice(0, 64)}.${randomBytes(6).toString('hex')}.tmp`);
   }
@@ -87,9 +88,11 @@ export class Disk {
     }
   }
 
-  /** Has `make` create a file or folder at another name, so that `path` is whole or absent. Needs the path's lock. */
-  async produce<T>(path: string, make: (draft: string) => Promise<T>): Promise<T> {
-    const [target, draft] = [this.absolute(path), `${this.absolute(path)}.tmp`];
+  /** Has `make` create a file or folder at another name, so that `path` is whole or absent. */
+  async produce<T>(path: string, make: (draft: string) => Promise<T>, { locked = true } = {}): Promise<T> {
+    const target = this.absolute(path);
+    // Under the path's lock the name is always the same, so that a killed build's draft is cleared away.
+    const draft = locked ? `${target}.tmp` : this.beside(target);
     this.makeFolder(dirname(target));
     await this.remove(draft);
     try {

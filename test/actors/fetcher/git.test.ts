@@ -73,6 +73,19 @@ describe('over HTTP', () => {
     expect(read('out/git/file')).toBe('first');
   });
 
+  it('goes to a premirror without the network only for a commit that the clone lacks', async () => {
+    const { url, port } = await serve(gitServer);
+    const first = { SRCREV: commit('repo', 'file', 'first'), BB_GENERATE_MIRROR_TARBALLS: '1' };
+    await ask('download', remote(port), { SRCREV: first.SRCREV });
+    await ask('download', remote(port), { ...first, BB_NO_NETWORK: '1', PREMIRRORS: `git://.*/.* ${url}/` });
+    sh('rm downloads/*.tar.gz');
+    const second = { ...first, SRCREV: commit('repo', 'file', 'second') };
+    await ask('download', remote(port), { ...second, DL_DIR: at('shelf') });
+    const PREMIRRORS = `git://.*/.* file://${at('shelf')}/`;
+    await fetchAndUnpack(remote(port), { ...second, BB_NO_NETWORK: '1', PREMIRRORS });
+    expect(read('out/git/file')).toBe('second');
+  });
+
   it('holds submodules to the network rules', async () => {
     const { port, connections } = await serve(gitServer);
     commit('app', 'file', 'app');

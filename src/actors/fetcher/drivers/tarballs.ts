@@ -4,7 +4,9 @@ import type { Job } from '../job.js';
 import type { Known } from '../protocol.js';
 
 export async function pack(job: Job, tarball: string, cwd: string, members: string[], options: string[] = []) {
-  await job.disk.produce(tarball, (draft) => run(job, 'tar', [...options, '-czf', draft, '--', ...members], { cwd }));
+  const make = (draft: string) => run(job, 'tar', [...options, '-czf', draft, '--', ...members], { cwd });
+  // Clones in different GITDIRs have different locks and the same tarball.
+  await job.disk.produce(tarball, make, { locked: false });
 }
 
 export async function unpackTarball(job: Job, tarball: string, folder: string): Promise<void> {

@@ -139,8 +139,10 @@ export const git = driver<GitKind>({
     return lackingTarball(job, source) !== undefined || lacksContent(Repository.of(job, source));
   },
   // Adding to a clone from upstream is quicker than fetching a whole tarball, which may be out of date as well.
-  async wantsPremirror({ policy, disk }, source) {
-    return policy.premirrorOnly || policy.offline || !isAllowed(source.url, policy) || !disk.exists(source.clonedir);
+  async wantsPremirror(job, source) {
+    const { policy, disk } = job;
+    if (policy.premirrorOnly || !isAllowed(source.url, policy) || !disk.exists(source.clonedir)) return true;
+    return policy.offline && source.proto !== 'file' && lacksContent(Repository.of(job, source));
   },
   async adopt(job, source, copy) {
     const clone = Repository.of(job, source);
