@@ -21,7 +21,9 @@ export default typescript.config(
     languageOptions: { globals: globals.node },
     rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
   },
-  layer('core', ['actors', 'streams', 'cli'], [effects]),
-  layer('actors', ['streams', 'cli']),
-  layer('streams', ['cli']),
+  { files: ['templates/report/*.js'], languageOptions: { globals: globals.browser } },
+  layer('core', ['actors', 'streams', 'api', 'cli'], [effects]),
+  layer('actors', ['streams', 'api', 'cli']),
+  layer('streams', ['api', 'cli']),
+  layer('api', ['cli']),
 );

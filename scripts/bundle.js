@@ -21,8 +21,7 @@ const keepOthersExternal = {
 };
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
-await build({
-  entryPoints,
+const common = {
   outdir: join(root, 'dist'),
   bundle: true,
   splitting: true,
@@ -31,9 +30,13 @@ await build({
   mainFields: ['module', 'main'],
   conditions: ['es2015'],
   target: 'node20',
-  plugins: [keepOthersExternal],
   logLevel: 'warning',
-});
+};
+await Promise.all([
+  build({ ...common, entryPoints, plugins: [keepOthersExternal] }),
+  // A program that embeds Convect must get Observables of its own RxJS.
+  build({ ...common, entryPoints: [join(root, 'src/index.ts')], packages: 'external', chunkNames: 'index-[hash]' }),
+]);
 
 // The parse cache trusts only results of the very same code.
 const stamp = createHash('sha256');

@@ -1,3 +1,6 @@
-import { runBuildCommand } from './build-command.js';
+/** `convect`: a subcommand if the first word names one, and otherwise BitBake's command line. */
+import { SUBCOMMANDS } from './subcommands/table.js';
 
-process.exitCode = await runBuildCommand('convect', process.argv.slice(2));
+const args = process.argv.slice(2);
+const named = Object.hasOwn(SUBCOMMANDS, args[0] ?? '') ? SUBCOMMANDS[args.shift()!]! : SUBCOMMANDS.build!;
+process.exitCode = await (await named.load()).run(args);

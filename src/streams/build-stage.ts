@@ -73,7 +73,7 @@ async function runTasks(
     await Promise.all([runner.close(), durations.save()]);
   }
   if (outcomes.hasWork && !request.dryRun && request.recipeFile === undefined)
-    await (await import('./explain/ledger.js')).recordBuild(session, graph, identities, outcomes);
+    await (await import('./ledger.js')).recordBuild(session, graph, identities, outcomes);
   bus.emit({
     type: 'build-completed',
     counts: queue.tally.counts,

@@ -119,6 +119,11 @@ export class ConfigurationActor {
     return names.map((name) => settingOf(this.store(mc), name));
   }
 
+  /** Where each was last set. Unlike `settings`, it expands nothing. */
+  places(names: readonly string[], mc: string): Setting['place'][] {
+    return names.map((name) => placeOf(this.store(mc), name));
+  }
+
   flagSettings(names: readonly string[], flag: string): Setting[] {
     const store = this.store('');
     return names.map((name) => ({

@@ -2,11 +2,11 @@
  * What each task was made of in the last builds, so that a rebuild can be traced to the task where it began. The values
  * behind a base hash are too big to keep here; signature files have them. One key a recipe: `ledger:[mc:NAME:]PN`.
  */
-import type { Task, TaskGraph } from '../../core/graph/task-graph.js';
-import { mcPrefix } from '../../core/recipe/id.js';
-import type { Identity } from '../hash-stage.js';
-import type { Outcome, Outcomes } from '../outcomes.js';
-import type { Session } from '../session.js';
+import type { Task, TaskGraph } from '../core/graph/task-graph.js';
+import { mcPrefix } from '../core/recipe/id.js';
+import type { Identity } from './hash-stage.js';
+import type { Outcome, Outcomes } from './outcomes.js';
+import type { Session } from './session.js';
 
 const MOST_STATES = 4;
 
@@ -52,7 +52,7 @@ export async function makeups(session: Session, { tasks }: TaskGraph): Promise<M
   });
 }
 
-export function isSameMakeup(a: Makeup, b: Makeup): boolean {
+function isSameMakeup(a: Makeup, b: Makeup): boolean {
   const rest = ({ files, needs }: Makeup): string => JSON.stringify([files, needs]);
   return a.baseHash === b.baseHash && a.taint === b.taint && rest(a) === rest(b);
 }

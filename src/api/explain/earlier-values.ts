@@ -1,0 +1,47 @@
+/** What went into an earlier base hash of a task, from a signature file. */
+import { readdirSync, readFileSync } from 'node:fs';
+import type { Task } from '../../core/graph/task-graph.js';
+import type { InputValues } from '../../core/signature/signature-file.js';
+import { fileNameOf, folderOf } from '../../core/text/paths.js';
+import type { State } from '../../streams/ledger.js';
+import type { Session } from '../../streams/session.js';
+
+/** BitBake's files do not say how large they are when unpacked. */
+const MOST_BYTES = 32 << 20;
+
+let loading: Promise<typeof import('@bokuweb/zstd-wasm')> | undefined;
+
+/** Undefined for a file that is damaged or of another base hash. */
+async function valuesIn(path: string, baseHash: string | undefined): Promise<InputValues | undefined> {
+  const zstd = await (loading ??= import('@bokuweb/zstd-wasm').then(async (one) => (await one.init(), one)));
+  try {
+    const text = Buffer.from(zstd.decompress(readFileSync(path), { defaultHeapSize: MOST_BYTES })).toString();
+    const { basehash, varvals } = JSON.parse(text) as { basehash: string; varvals: InputValues };
+    return basehash === baseHash ? varvals : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function besideStamp(stamp: string, task: string): string[] {
+  const [folder, prefix] = [folderOf(stamp), `${fileNameOf(stamp)}.${task}.sigdata.`];
+  try {
+    return readdirSync(folder).flatMap((name) => (name.startsWith(prefix) ? `${folder}/${name}` : []));
+  } catch {
+    return [];
+  }
+}
+
+export async function earlierValues(session: Session, task: Task, state: State): Promise<InputValues | undefined> {
+  const { stamp, unihash, baseHash } = state;
+  const isLikely = (path: string): number => Number(path.endsWith(unihash));
+  for (const path of besideStamp(stamp, task.name).sort((a, b) => isLikely(b) - isLikely(a))) {
+    const values = await valuesIn(path, baseHash);
+    if (values) return values;
+  }
+  const { recipe, name, mc } = task;
+  const stored = await session.python<string | null>('explaining.stored_signature', recipe.pn, name, unihash, {
+    storeOf: mc,
+  });
+  return stored ? valuesIn(stored, baseHash) : undefined;
+}

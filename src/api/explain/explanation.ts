@@ -1,0 +1,81 @@
+/** Why a target is built, why its recipe was parsed again, and why that recipe was chosen. */
+import { type Reparse as NotedReparse, reparseKey } from '../../actors/store/reparse.js';
+import { MetadataError, type Place } from '../../core/errors.js';
+import type { FoundRecipe } from '../../core/layers/discovery.js';
+import type { Setting } from '../../core/layers/settings.js';
+import { type Chooser, versionOf } from '../../core/providers/choice.js';
+import type { Recipe } from '../../core/recipe/summary.js';
+import { compareVersions } from '../../core/text/version.js';
+import { hashTasks } from '../../streams/hash-stage.js';
+import { type PlanRequest, planTasks, resolveRequest } from '../../streams/plan-stage.js';
+import type { Session } from '../../streams/session.js';
+import type { Workspace } from '../../streams/workspace.js';
+import { publicRecipe } from '../publish.js';
+import type { Choice, Explanation, Reparse } from '../types/results.js';
+import { taskLabel, traceRebuild } from './rebuild.js';
+
+function placed(name: string, place: Place | undefined): NonNullable<Reparse['variables']>[number] {
+  return place ? { name, place: { file: place.file, line: place.line } } : { name };
+}
+
+function bySetting({ name, value = '', place }: Setting, others: string[]): Choice {
+  return { rule: 'setting', setting: { ...placed(name, place), value }, others };
+}
+
+function providerChoice(chooser: Chooser, name: string, chosen: Recipe): Choice {
+  const { recipes, preferredBy } = chooser.forBuild(name);
+  const others = recipes.filter(({ pn }) => pn !== chosen.pn).map(({ pn }) => pn);
+  if (recipes[0] !== chosen) return { rule: 'fallback', others };
+  if (preferredBy[0]) return bySetting(preferredBy[0], others);
+  if (others.length === 0) return { rule: 'only', others };
+  if (chosen.pn === name) return { rule: 'name', others };
+  const isWished = ({ pn }: Recipe): boolean => chooser.version(chooser.catalogue.byName.get(pn)!).wished !== undefined;
+  return { rule: isWished(chosen) && !isWished(recipes[1]!) ? 'preferred-version' : 'order', others };
+}
+
+function versionChoice(chooser: Chooser, name: string, chosen: Recipe): Choice {
+  const { catalogue } = chooser;
+  const versions = catalogue.providers.get(name)!.filter(({ pn }) => pn === chosen.pn);
+  const rivals = versions.filter((recipe) => recipe !== chosen);
+  const others = rivals.map(versionOf);
+  const { wish, wished } = chooser.version(versions);
+  if (wished) return bySetting(wish!, others);
+  if (rivals.length === 0) return { rule: 'only', others };
+  const higher = rivals.filter((rival) => compareVersions(rival, chosen) >= 0);
+  if (higher.some((rival) => catalogue.priorityOf(rival) < catalogue.priorityOf(chosen)))
+    return { rule: 'priority', others };
+  return { rule: higher.some(({ preference }) => preference < chosen.preference) ? 'preference' : 'latest', others };
+}
+
+async function lastReparse(session: Session, recipe: FoundRecipe): Promise<Reparse | undefined> {
+  const noted = await (await session.database()).getJson<NotedReparse>(reparseKey(recipe));
+  if (!noted) return undefined;
+  const { time, reason } = noted;
+  if (reason.kind === 'file') return { time, kind: 'file', file: reason.file };
+  if (reason.kind !== 'variables') return { time, kind: reason.kind };
+  const places = await session.configuration.ask('places', reason.names, recipe.mc);
+  return { time, kind: 'variables', variables: reason.names.map((name, at) => placed(name, places[at])) };
+}
+
+export function explain(workspace: Workspace, request: PlanRequest, limit: number): Promise<Explanation> {
+  return workspace.command(async (session) => {
+    const resolution = await resolveRequest(session, await workspace.recipes(), request);
+    const [target, ...more] = resolution.targets;
+    if (!target || more.length) throw new MetadataError(`${request.targets[0]} does not name one recipe to explain`);
+    const graph = planTasks(session, resolution, request);
+    const [number] = graph.targets;
+    if (number === undefined) throw new MetadataError(`${request.targets[0]} does not name a task to explain`);
+    const identities = await hashTasks(session, resolution, graph, { force: false, clearStamps: [] });
+    const { recipes, resolvers } = resolution;
+    const { chooser } = resolvers.get(target.mc) ?? resolvers.get('')!;
+    const reparse = await lastReparse(session, recipes.files.get(target.recipe.id)!);
+    return {
+      task: taskLabel(graph.tasks[number]!),
+      recipe: publicRecipe(target.recipe),
+      ...(await traceRebuild({ session, recipes, graph, identities }, number, limit)),
+      provider: providerChoice(chooser, target.name, target.recipe),
+      version: versionChoice(chooser, target.name, target.recipe),
+      ...(reparse && { reparse }),
+    };
+  });
+}

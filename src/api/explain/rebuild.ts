@@ -1,0 +1,163 @@
+/** Finds the tasks at which a rebuild begins, by comparing what each is made of with the ledger. */
+import type { Task, TaskGraph } from '../../core/graph/task-graph.js';
+import { addTo } from '../../core/providers/catalogue.js';
+import { parseRecipeId } from '../../core/recipe/id.js';
+import { isStamped } from '../../core/schedule/stamp-rules.js';
+import type { InputValues } from '../../core/signature/signature-file.js';
+import type { Identity } from '../../streams/hash-stage.js';
+import { type Entry, type Makeup, makeups, readLedger, recipeLabel, type State } from '../../streams/ledger.js';
+import type { Recipes } from '../../streams/parse-stage.js';
+import { stampClock } from '../../streams/restore-stage.js';
+import type { Session } from '../../streams/session.js';
+import type { Cause, Explanation, Reason } from '../types/results.js';
+import { earlierValues } from './earlier-values.js';
+
+export interface HashedPlan {
+  readonly session: Session;
+  readonly recipes: Recipes;
+  readonly graph: TaskGraph;
+  readonly identities: readonly Identity[];
+}
+
+export function taskLabel(task: Task): string {
+  return `${recipeLabel(task)}:${task.name}`;
+}
+
+/** The tasks without a stamp that no result in place stands in for. */
+function dueTasks({ graph: { tasks }, identities }: HashedPlan, target: number): Set<number> {
+  const clock = stampClock(identities);
+  const due = new Set<number>();
+  const reached = new Set([target]);
+  for (const number of reached) {
+    const { setscene, needs } = tasks[number]!;
+    const isInPlace = isStamped(tasks, clock, number) || (setscene && clock(number, 'restored') !== undefined);
+    if (!isInPlace) due.add(number);
+    if (!isInPlace || !setscene) for (const need of needs) reached.add(need);
+  }
+  return due;
+}
+
+/** For each task, the earliest time at which it or anything above it was last right. Edits since then count. */
+function baselines({ tasks, waves }: TaskGraph, own: (number: number) => number | undefined): number[] {
+  const times = tasks.map(({ number }) => own(number) ?? Infinity);
+  for (const number of waves.flat().reverse())
+    for (const need of tasks[number]!.needs) times[need] = Math.min(times[need]!, times[number]!);
+  return times;
+}
+
+function differences(before: Makeup, after: Makeup): Cause[] {
+  const [old, now] = [before.files ?? {}, after.files ?? {}];
+  const files = Object.keys({ ...old, ...now }).filter((file) => old[file] !== now[file]);
+  const only = (a: Makeup, b: Makeup): string[] => a.needs.filter((recipe) => !b.needs.includes(recipe));
+  const isNostamp = after.taint?.startsWith('nostamp:');
+  return [
+    ...files.map((file): Cause => ({
+      kind: 'file',
+      file,
+      change: !old[file] ? 'added' : now[file] ? 'changed' : 'removed',
+    })),
+    ...only(after, before).map((recipe): Cause => ({ kind: 'dependency', recipe, change: 'added' })),
+    ...only(before, after).map((recipe): Cause => ({ kind: 'dependency', recipe, change: 'removed' })),
+    ...(before.taint !== after.taint && !isNostamp ? [{ kind: 'forced' } as const] : []),
+  ];
+}
+
+/** Reads the recipe again, so it takes all of its changed tasks at once. */
+async function variableCauses(plan: HashedPlan, changed: readonly [Task, State][]): Promise<[Task, Cause][]> {
+  const { session, recipes } = plan;
+  const { id } = changed[0]![0].recipe;
+  const earlier: Record<string, InputValues> = {};
+  for (const [task, state] of changed) {
+    const values = await earlierValues(session, task, state);
+    if (values) earlier[task.name] = values;
+  }
+  const recipe = { ...recipes.files.get(id)!, variant: parseRecipeId(id).variant };
+  const edits = Object.keys(earlier).length ? await session.configuration.ask('editsSince', recipe, earlier) : {};
+  const found = changed.flatMap(([task]) =>
+    (edits[task.name] ?? []).map((edit): [Task, Cause] => [task, { kind: 'variable', ...edit }]),
+  );
+  // A task that executes nothing leaves no signature file, and most likely changed along with the others.
+  const unexplained = changed.filter(
+    ([{ name, summary }]) => !edits[name]?.length && !(summary.noexec && found.length),
+  );
+  return [...found, ...unexplained.map(([task]): [Task, Cause] => [task, { kind: 'unknown-edit' }])];
+}
+
+/** For each task, the next one on a short way to the target, through busy tasks where there is such a way. */
+function routes({ tasks }: TaskGraph, target: number, isBusy: (number: number) => boolean): Map<number, number> {
+  const next = new Map([[target, -1]]);
+  for (const isPreferred of [isBusy, () => true]) {
+    for (const number of next.keys())
+      for (const need of tasks[number]!.needs) if (!next.has(need) && isPreferred(need)) next.set(need, number);
+  }
+  return next;
+}
+
+function grouped(graph: TaskGraph, found: readonly [Task, Cause][], next: ReadonlyMap<number, number>): Reason[] {
+  const order = new Map(graph.waves.flat().map((number, at) => [number, at]));
+  const groups = new Map<string, [Task, Cause][]>();
+  for (const pair of found.toSorted(([a], [b]) => order.get(a.number)! - order.get(b.number)!)) {
+    const [, cause] = pair;
+    // One line of a configuration file changes a variable that has another value in each recipe.
+    const key = cause.kind === 'variable' && cause.place?.isExact ? [cause.name, cause.place] : cause;
+    addTo(groups, JSON.stringify(key), pair);
+  }
+  const rank = ({ cause }: Reason): number => (cause.kind === 'variable' || cause.kind === 'file' ? 0 : 1);
+  const reasons = [...groups.values()].map((pairs): Reason => {
+    const [first, cause] = pairs[0]!;
+    const path = [];
+    for (let number = first.number; number >= 0; number = next.get(number)!) path.push(taskLabel(graph.tasks[number]!));
+    return { cause, tasks: [...new Set(pairs.map(([task]) => taskLabel(task)))], path };
+  });
+  return reasons.sort((a, b) => rank(a) - rank(b));
+}
+
+export async function traceRebuild(
+  plan: HashedPlan,
+  target: number,
+  limit: number,
+): Promise<Pick<Explanation, 'state' | 'builtAt' | 'reasons'>> {
+  const { session, graph } = plan;
+  const { tasks } = graph;
+  const [ledger, present] = await Promise.all([readLedger(session, graph), makeups(session, graph)]);
+  const entries: (Entry | undefined)[] = tasks.map((task) => ledger.get(recipeLabel(task))![task.name]);
+  const builtAt = entries.reduce((latest, entry) => Math.max(latest, entry?.last?.time ?? 0), 0);
+  const due = dueTasks(plan, target);
+  const busy = due.size ? due : new Set([...tasks.keys()].filter((number) => entries[number]?.last?.time === builtAt));
+  const doneAt = (number: number): number | undefined =>
+    due.size ? entries[number]?.doneAt : entries[number]?.last?.doneBefore;
+  const since = baselines(graph, (number) => (busy.has(number) ? doneAt(number) : undefined));
+  const next = routes(graph, target, (number) => busy.has(number));
+
+  const found: [Task, Cause][] = [];
+  const edited = new Map<string, [Task, State][]>();
+  /** The tasks that have a cause, or need one that has. */
+  const explained = new Set<number>();
+  for (const number of graph.waves.flat()) {
+    const [task, entry, makeup] = [tasks[number]!, entries[number], present[number]!];
+    const before =
+      since[number] === Infinity ? undefined : entry?.states.find((state) => state.since <= since[number]!);
+    const causes = before ? differences(before, makeup) : [];
+    const isEdited = before !== undefined && before.baseHash !== makeup.baseHash;
+    if (isEdited) addTo(edited, task.recipe.id, [task, before]);
+    const isInherited = task.needs.some((need) => explained.has(need));
+    if (busy.has(number)) {
+      if (due.size && entry?.last?.outcome === 'failed') causes.push({ kind: 'failed' });
+      else if (task.summary.nostamp !== undefined) causes.push({ kind: 'nostamp' });
+      else if (doneAt(number) === undefined) causes.push({ kind: 'never-built' });
+      else if (!isEdited && !isInherited && causes.length === 0) causes.push({ kind: 'no-stamp' });
+    }
+    if (isEdited || isInherited || causes.length) explained.add(number);
+    for (const cause of causes) found.push([task, cause]);
+  }
+  for (const [at, changed] of [...edited.values()].entries()) {
+    session.interruption.check();
+    if (at < limit) found.push(...(await variableCauses(plan, changed)));
+    else for (const [task] of changed) found.push([task, { kind: 'unexamined' }]);
+  }
+  return {
+    state: due.size ? 'outdated' : 'current',
+    ...(builtAt && { builtAt }),
+    reasons: grouped(graph, found, next),
+  };
+}

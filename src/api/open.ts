@@ -1,0 +1,135 @@
+/** The public face of a workspace. */
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Level } from '../core/log.js';
+import { MetadataError } from '../core/errors.js';
+import { words } from '../core/text/words.js';
+import type { BuildRequest } from '../streams/build-stage.js';
+import type { PlanRequest } from '../streams/plan-stage.js';
+import type { Workspace } from '../streams/workspace.js';
+import { BuildError } from './errors.js';
+import { KeptRun } from './kept-runs.js';
+import { publicRecipe } from './publish.js';
+import { type Sink, streamOf } from './stream.js';
+import { Turns } from './turns.js';
+import type {
+  BuildDirectory,
+  BuildOptions,
+  OpenOptions,
+  PlanOptions,
+  VariableOptions,
+} from './types/build-directory.js';
+import type { BuildEvent } from './types/events.js';
+import type { PlannedTask, Recipe } from './types/results.js';
+
+const RECIPES_EXAMINED = 25;
+
+function planRequest(targets: readonly string[], options: PlanOptions): PlanRequest {
+  if (!Array.isArray(targets)) throw new TypeError('the targets must be an array of names');
+  const { task, keepGoing = false, assumed = [], runAll = [], runOnly = [] } = options;
+  return { targets, task, keepGoing, assumed, runAll, runOnly, withSetscene: true, allowIncomplete: false };
+}
+
+function buildRequest(targets: readonly string[], options: BuildOptions): BuildRequest {
+  const { recipeFile, force = false, clearStamps = [], dryRun = false, signatures = [], verbose = false } = options;
+  return {
+    ...planRequest(targets, options),
+    ...{ recipeFile, force, clearStamps, dryRun, signatures, verbose },
+    withSetscene: options.setscene !== 'no',
+    skipSetscene: options.setscene === 'skip',
+    setsceneOnly: options.setscene === 'only',
+  };
+}
+
+async function readVariables(workspace: Workspace, names: readonly string[], options: VariableOptions) {
+  const { flag, form = 'expanded' } = options;
+  const queries = names.map((name) => ({ name, flag, expand: form !== 'raw', described: form === 'history' }));
+  const values = await workspace.variables(options, queries);
+  return Object.fromEntries(names.map((name, at) => [name, values[at]]));
+}
+
+function sendRecipes(workspace: Workspace, sink: Sink<Recipe>): Promise<void> {
+  return workspace.command(async (session) => {
+    let isParsing = false;
+    session.onParsed = (variants) => {
+      isParsing = true;
+      for (const variant of variants) sink.next(publicRecipe(variant));
+    };
+    const { catalogues } = await workspace.recipes().finally(() => (session.onParsed = undefined));
+    for (const { recipes, skipped } of isParsing ? [] : catalogues.values()) {
+      for (const variant of [...recipes.values(), ...skipped]) {
+        sink.next(publicRecipe(variant));
+        await session.bus.caughtUp();
+        session.interruption.check();
+      }
+    }
+  });
+}
+
+async function build(turns: Turns, request: BuildRequest, sink: Sink<BuildEvent>): Promise<void> {
+  let run: KeptRun | undefined;
+  const hear = (event: BuildEvent): void => (run?.note(event), sink.next(event));
+  await turns.take({ ...sink, hear }, async (workspace) => {
+    const targets = await workspace.command(async (session) => {
+      const isNamed = request.targets.length > 0 || request.recipeFile !== undefined;
+      const named = isNamed ? request.targets : words((await session.settings('BBTARGETS')).BBTARGETS.value);
+      if (!isNamed && named.length === 0) throw new MetadataError('no target is named, and BBTARGETS is empty');
+      if (!request.dryRun && request.signatures.length === 0)
+        run = new KeptRun(session.opened.topDir, request.recipeFile === undefined ? named : [request.recipeFile]);
+      return named;
+    });
+    await workspace.build({ ...request, targets }).finally(() => run?.flush());
+  });
+}
+
+/** Nothing is read or started until the first operation. */
+export function openBuildDirectory(path: string, options: OpenOptions = {}): BuildDirectory {
+  const cwd = resolve(path);
+  if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory()) throw new BuildError(`${cwd} is not a folder`, []);
+  const { environment = { ...process.env, PWD: cwd }, before = [], after = [], reuse = true, logging } = options;
+  const defined = Object.entries(environment).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  const session = {
+    ...{ cwd, before, after, reuse, commandLine: options.commandLine },
+    environment: Object.fromEntries(defined),
+    logging: { level: logging?.level ?? Level.note, domains: logging?.domains ?? {} },
+  };
+  const turns = new Turns(session, options);
+  return {
+    variables: <Name extends string>(names: readonly Name[], how: VariableOptions = {}) =>
+      turns.take(how, (workspace) => readVariables(workspace, names, how)) as Promise<Record<Name, string | undefined>>,
+    environment: (scope = {}) => turns.take(scope, (workspace) => workspace.environment(scope)),
+    recipes: ({ signal } = {}) =>
+      streamOf<Recipe>((sink) => turns.take(sink, (workspace) => sendRecipes(workspace, sink)), signal),
+    versions: (how = {}) => turns.take(how, (workspace) => workspace.versions()),
+    plan(targets, how = {}) {
+      const request = { ...planRequest(targets, how), allowIncomplete: true };
+      return streamOf<PlannedTask>(async (sink) => {
+        const { tasks, waves } = await turns.take(sink, (workspace) => workspace.plan(request));
+        const recipes = new Map([...new Set(tasks.map(({ recipe }) => recipe))].map((one) => [one, publicRecipe(one)]));
+        for (const number of waves.flat()) {
+          const { id, name, recipe, needs } = tasks[number]!;
+          sink.next({ id, name, recipe: recipes.get(recipe)!, needs: needs.map((need) => tasks[need]!.id) });
+          await sink.brake();
+          sink.signal.throwIfAborted();
+        }
+      }, how.signal);
+    },
+    graph: (targets, how = {}) =>
+      turns.take(how, async (workspace) =>
+        (await import('./recipe-graph.js')).recipeGraph(workspace, planRequest(targets, {})),
+      ),
+    build(targets, how = {}) {
+      const request = buildRequest(targets, how);
+      return streamOf<BuildEvent>((sink) => build(turns, request, sink), how.signal);
+    },
+    explain: (target, how = {}) =>
+      turns.take(how, async (workspace) => {
+        // NAME:compile is short for NAME:do_compile.
+        const spelled = target.replace(/^((?:mc:[^:]*:)?(?!mc:)[^:]+):(?!do_)([^:]+)$/, '$1:do_$2');
+        const { explain } = await import('./explain/explanation.js');
+        return explain(workspace, planRequest([spelled], {}), how.limit ?? RECIPES_EXAMINED);
+      }),
+    finishEarly: () => turns.finishEarly(),
+    close: () => turns.close(),
+  };
+}

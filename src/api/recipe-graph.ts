@@ -1,0 +1,83 @@
+/** Which recipes name which, and the files that they are made from. */
+import { resolve } from 'node:path';
+import { crossEntries, type Resolvers } from '../core/graph/targets.js';
+import { type Resolver, runtimeNeeds, taskEntries } from '../core/providers/resolver.js';
+import { mcPrefix, parseRecipeId } from '../core/recipe/id.js';
+import type { Recipe } from '../core/recipe/summary.js';
+import { sorted, words } from '../core/text/words.js';
+import type { Recipes } from '../streams/parse-stage.js';
+import { type PlanRequest, resolveRequest } from '../streams/plan-stage.js';
+import type { Session } from '../streams/session.js';
+import type { Workspace } from '../streams/workspace.js';
+import type { RecipeGraph, RecipeNode } from './types/results.js';
+
+type Kind = RecipeNode['needs'][number]['kind'];
+
+function labelOf({ id, pn }: Recipe): string {
+  return mcPrefix(parseRecipeId(id).mc) + pn;
+}
+
+/** The task graph will not do: [recrdeptask] there joins a recipe to everything below it. */
+function needsOf(resolvers: Resolvers, recipe: Recipe): Map<Recipe, Kind> {
+  const { mc } = parseRecipeId(recipe.id);
+  const resolver = resolvers.get(mc)!;
+  const needs = new Map<Recipe, Kind>();
+  const add = (kind: Kind, name: string, stage: 'build' | 'runtime', from: Resolver = resolver): void => {
+    const provider = from.provider(name, stage);
+    if (provider && provider !== recipe && !needs.has(provider)) needs.set(provider, kind);
+  };
+  for (const name of recipe.depends) add('build', name, 'build');
+  for (const name of runtimeNeeds(recipe)) add('runtime', name, 'runtime');
+  for (const task of recipe.tasks) {
+    for (const [name] of taskEntries(recipe, task, 'depends')) add('task', name, 'build');
+    for (const [name] of taskEntries(recipe, task, 'rdepends')) add('task', name, 'runtime');
+    for (const entry of crossEntries(resolvers, mc, recipe, task)) add('task', entry.name, 'build', entry.resolver);
+  }
+  return needs;
+}
+
+async function inputsOf(cwd: string, { files, caches }: Recipes, recipe: Recipe): Promise<string[]> {
+  const found = files.get(recipe.id)!;
+  const [states = []] = (await caches?.get(found.mc)?.inputsOf([found])) ?? [];
+  // That a folder exists says nothing about the files in it.
+  const read = states.filter(([path, state]) => path[0] !== '>' && state !== 'folder').map(([path]) => path);
+  const sources = recipe.tasks.flatMap(({ checksummed = [] }) =>
+    checksummed.map((path) => path.replace(/\/[^/]*\*.*/s, '')),
+  );
+  return sorted(new Set([found.file, ...found.appends, ...read, ...sources].map((path) => resolve(cwd, path))));
+}
+
+async function sharedInputs(session: Session): Promise<string[]> {
+  const [modules] = await session.python<[string[], string]>('inputs.describe_libraries');
+  const included = await Promise.all(
+    session.multiconfigs.map((mc) => session.configuration.ask('settings', ['BBINCLUDED'], mc)),
+  );
+  return sorted(new Set([...modules, ...included.flatMap(([setting]) => words(setting!.value))]));
+}
+
+export function recipeGraph(workspace: Workspace, request: PlanRequest): Promise<RecipeGraph> {
+  return workspace.command(async (session) => {
+    const keepGoing = request.targets.includes('universe');
+    const { recipes, resolvers, targets } = await resolveRequest(session, await workspace.recipes(), {
+      ...request,
+      keepGoing,
+      allowIncomplete: true,
+    });
+    const reached = new Map<Recipe, string[]>();
+    for (const { recipe, mc, name } of targets)
+      reached.set(recipe, [...(reached.get(recipe) ?? []), mcPrefix(mc) + name]);
+    const nodes: RecipeNode[] = [];
+    for (const [recipe, chosenFor] of reached) {
+      const needs = [...needsOf(resolvers, recipe)];
+      for (const [other] of needs) if (!reached.has(other)) reached.set(other, []);
+      nodes.push({
+        name: labelOf(recipe),
+        id: recipe.id,
+        targets: chosenFor,
+        needs: needs.map(([other, kind]) => ({ name: labelOf(other), kind })),
+        inputs: await inputsOf(session.request.cwd, recipes, recipe),
+      });
+    }
+    return { recipes: nodes, inputs: await sharedInputs(session) };
+  });
+}

@@ -1,0 +1,119 @@
+/** Runs the operations on one build directory in turn, each with its own listeners, brake and cancellation. */
+import { Level } from '../core/log.js';
+import type { SessionOptions } from '../streams/session.js';
+import { CommandFailed, Workspace } from '../streams/workspace.js';
+import { BuildError } from './errors.js';
+import { publicEvent } from './publish.js';
+import type { OpenOptions } from './types/build-directory.js';
+import type { BuildEvent } from './types/events.js';
+
+const MOST_ERRORS = 100;
+
+export interface Caller {
+  readonly signal?: AbortSignal | undefined;
+  brake?(): Promise<void> | undefined;
+  hear?(event: BuildEvent): void;
+}
+
+export class Turns {
+  private workspace: Workspace | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+  private waiting = 0;
+  private readonly closing = new AbortController();
+  private current: { workspace: Workspace; release(): void } | undefined;
+
+  constructor(
+    private readonly session: SessionOptions,
+    private readonly options: OpenOptions,
+  ) {}
+
+  take<Result>(caller: Caller, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
+    // The loop that is behind may itself be waiting for this operation.
+    this.current?.release();
+    this.waiting++;
+    const { signal } = caller;
+    let hasBegun = false;
+    const result = this.last.then(() => ((hasBegun = true), this.run(caller, work)));
+    this.last = result.catch(() => undefined);
+    return new Promise((resolve, reject) => {
+      const leaveQueue = (): void => void (hasBegun || reject(signal!.reason));
+      signal?.addEventListener('abort', leaveQueue);
+      result.then(resolve, reject).finally(() => signal?.removeEventListener('abort', leaveQueue));
+    });
+  }
+
+  finishEarly(): void {
+    this.current?.workspace.interrupt('finish');
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort(new DOMException('the build directory was closed', 'AbortError'));
+    await (this.last = this.last.then(() => this.closeWorkspace()));
+  }
+
+  private async closeWorkspace(): Promise<void> {
+    const { workspace } = this;
+    this.workspace = undefined;
+    await workspace?.close();
+  }
+
+  private async run<Result>(caller: Caller, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
+    this.waiting--;
+    const listenerFailure = new AbortController();
+    const signals = [caller.signal ?? [], this.closing.signal, listenerFailure.signal].flat();
+    for (const signal of signals) signal.throwIfAborted();
+    const workspace = (this.workspace ??= new Workspace(this.session));
+
+    let listening: Promise<unknown> | undefined;
+    let unpause: (() => void) | undefined;
+    const release = (): void => unpause?.();
+    const stop = (): void => (workspace.interrupt('stop'), release());
+    const removeBrake = workspace.bus.addBrake(() => {
+      if (signals.some(({ aborted }) => aborted)) return undefined;
+      const behind = [listening, this.waiting ? undefined : caller.brake?.()].filter(Boolean);
+      if (behind.length === 0) return undefined;
+      return new Promise((resolve) => void Promise.all(behind).then((unpause = () => resolve())));
+    });
+    const errors: string[] = [];
+    let failedTask: string | undefined;
+    const subscription = workspace.events.subscribe((engineEvent) => {
+      const event = publicEvent(engineEvent);
+      if (!event) return;
+      if (event.type === 'log' && event.level >= Level.errorOnce && errors.length < MOST_ERRORS)
+        errors.push(event.text);
+      if (event.type === 'task-ended' && event.status !== 0 && !event.task.isSetscene)
+        failedTask ??= `${event.task.pn}:${event.task.name} failed${event.logFile ? `; see ${event.logFile}` : ''}`;
+      caller.hear?.(event);
+      try {
+        const heard = this.options.onEvent?.(event);
+        if (!heard) return;
+        const all: Promise<unknown> = Promise.all([listening, heard])
+          .catch((error: unknown) => listenerFailure.abort(error))
+          .then(() => listening === all && (listening = undefined));
+        listening = all;
+      } catch (error) {
+        listenerFailure.abort(error);
+      }
+    });
+    for (const signal of signals) signal.addEventListener('abort', stop);
+    this.current = { workspace, release };
+
+    try {
+      const result = await work(workspace);
+      for (const signal of signals) signal.throwIfAborted();
+      if (errors.length) throw new CommandFailed(errors[0]);
+      return result;
+    } catch (error) {
+      for (const signal of signals) signal.throwIfAborted();
+      if (!(error instanceof CommandFailed)) throw error;
+      throw new BuildError(failedTask ?? errors[0] ?? 'the operation was interrupted', errors);
+    } finally {
+      this.current = undefined;
+      for (const signal of signals) signal.removeEventListener('abort', stop);
+      removeBrake();
+      // A request to stop may outlive the command that it was meant for.
+      if (!this.options.readOnce || signals.some(({ aborted }) => aborted)) await this.closeWorkspace();
+      subscription.unsubscribe();
+    }
+  }
+}

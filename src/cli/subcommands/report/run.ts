@@ -1,0 +1,122 @@
+/** A build as a file of events tells it. */
+import { createReadStream, existsSync, readdirSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import type { BuildEvent, ParseCounts, TaskCounts } from '../../../index.js';
+
+const MOST_MESSAGES = 1000;
+const [WARNING_LEVEL, ERROR_LEVEL] = [29, 39];
+
+export interface Span {
+  readonly id: string;
+  readonly recipe: string;
+  readonly task: string;
+  /** Milliseconds from the start of the run. */
+  readonly start: number;
+  end: number;
+  /** Spans in one lane do not overlap. */
+  readonly lane: number;
+  outcome: 'ran' | 'restored' | 'failed' | 'not-restored' | 'unfinished';
+  logFile?: string;
+}
+
+export interface Run {
+  readonly targets: readonly string[];
+  readonly time: number;
+  length: number;
+  verdict: 'succeeded' | 'failed' | 'interrupted' | 'unfinished';
+  parse?: ParseCounts & { readonly start: number; readonly end: number };
+  counts?: TaskCounts;
+  criticalPath: readonly string[];
+  readonly spans: Span[];
+  readonly messages: { readonly isError: boolean; readonly text: string; readonly task?: string }[];
+}
+
+export class BadRunFile extends Error {}
+
+/** The latest first. The configuration is not read, since a build may be holding the directory. */
+export function keptRuns(): string[] {
+  const places = (process.env.BBPATH ?? '').split(':').filter(Boolean);
+  for (let folder = resolve(); folder !== '/'; folder = dirname(folder)) places.push(folder);
+  const folder = places.map((place) => join(place, '.convect/runs')).find(existsSync);
+  const names = folder ? readdirSync(folder).filter((name) => name.endsWith('.jsonl')) : [];
+  return names
+    .sort()
+    .reverse()
+    .map((name) => join(folder!, name));
+}
+
+function begin(header: { type?: string; version?: number; time: number; targets?: string[] } | null): Run {
+  if (header?.type !== 'convect-events') throw new Error('this is not a file of Convect events');
+  if (header.version !== 1) throw new Error(`the events are of version ${header.version}, and this release reads 1`);
+  const { time, targets = [] } = header;
+  return { targets, time, length: 0, verdict: 'unfinished', criticalPath: [], spans: [], messages: [] };
+}
+
+class RunReader {
+  private readonly lanes: (Span | undefined)[] = [];
+  private parseStart = 0;
+  private hasErrors = false;
+
+  constructor(private readonly run: Run) {}
+
+  note(event: BuildEvent): void {
+    const { run, lanes } = this;
+    const now = (run.length = Math.max(run.length, event.time - run.time || 0));
+    if (event.type === 'parse-started') this.parseStart = now;
+    else if (event.type === 'parse-completed') run.parse = { ...event.counts, start: this.parseStart, end: now };
+    else if (event.type === 'log' && event.level >= WARNING_LEVEL) {
+      const isError = event.level >= ERROR_LEVEL;
+      this.hasErrors ||= isError;
+      if (isError || run.messages.length < MOST_MESSAGES)
+        run.messages.push({ isError, text: event.text, task: event.task?.id });
+    } else if (event.type === 'task-started' && !event.isNoexec) {
+      const { id, pn, name } = event.task;
+      const lane = lanes.includes(undefined) ? lanes.indexOf(undefined) : lanes.length;
+      const recipe = (/^mc:[^:]*:/.exec(id)?.[0] ?? '') + pn;
+      run.spans.push((lanes[lane] = { id, recipe, task: name, start: now, end: now, lane, outcome: 'unfinished' }));
+    } else if (event.type === 'task-ended') {
+      const span = lanes.find((one) => one?.id === event.task.id);
+      if (!span) return;
+      const [good, bad] = event.task.isSetscene
+        ? (['restored', 'not-restored'] as const)
+        : (['ran', 'failed'] as const);
+      Object.assign(span, { end: now, outcome: event.status === 0 ? good : bad });
+      if (event.status !== 0) span.logFile = event.logFile;
+      lanes[span.lane] = undefined;
+    } else if (event.type === 'build-completed') {
+      Object.assign(run, { counts: event.counts, criticalPath: event.criticalPath });
+      run.verdict = event.isInterrupted ? 'interrupted' : event.counts.failed ? 'failed' : 'succeeded';
+    }
+  }
+
+  finish(): Run {
+    const { run } = this;
+    for (const span of this.lanes) if (span) span.end = run.length;
+    if (this.hasErrors && run.verdict !== 'interrupted') run.verdict = 'failed';
+    return run;
+  }
+}
+
+export async function readRun(file: string): Promise<Run> {
+  let reader: RunReader | undefined;
+  let number = 0;
+  // The last line of a build that was killed may be cut short.
+  let damage: unknown;
+  try {
+    for await (const line of createInterface(createReadStream(file))) {
+      if (damage) throw damage;
+      number++;
+      try {
+        if (reader) reader.note(JSON.parse(line) as BuildEvent);
+        else reader = new RunReader(begin(JSON.parse(line)));
+      } catch (error) {
+        damage = error;
+      }
+    }
+    if (!reader) throw damage ?? new Error('the file is empty');
+  } catch (error) {
+    throw new BadRunFile(`${file}${number ? `:${number}` : ''}: ${(error as Error).message}`);
+  }
+  return reader.finish();
+}

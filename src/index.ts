@@ -1,0 +1,29 @@
+/** The embedding API. All that is exported here is kept working in later releases; see docs/embedding.md. */
+export { buildTargets } from './api/build-targets.js';
+export { BuildError } from './api/errors.js';
+export { openBuildDirectory } from './api/open.js';
+export type {
+  BuildDirectory,
+  BuildOptions,
+  Cancellable,
+  OpenOptions,
+  PlanOptions,
+  Scope,
+  Stream,
+  VariableOptions,
+} from './api/types/build-directory.js';
+export type { BuildEvent, ParseCounts, TaskCounts, TaskRef } from './api/types/events.js';
+export type {
+  BuildResult,
+  Cause,
+  Choice,
+  Explanation,
+  Place,
+  PlannedTask,
+  Reason,
+  Recipe,
+  RecipeGraph,
+  RecipeNode,
+  Reparse,
+  VersionRow,
+} from './api/types/results.js';
