@@ -27,6 +27,8 @@ export interface BuildRequest extends PlanRequest, Taints, Omit<RunOptions, 'isS
   /** -S: write signature files and run nothing. */
   readonly signatures: readonly string[];
   readonly verbose: boolean;
+  /** For timing them. */
+  readonly onStage?: (stage: 'hash' | 'schedule') => void;
 }
 
 function timeVariables(now: Date): Record<'DATE' | 'TIME' | 'BUILDSTART', string> {
@@ -103,7 +105,9 @@ export async function build(session: Session, parse: () => Promise<Recipes>, req
 
   const graph = planTasks(session, resolution, request);
   session.interruption.check();
+  request.onStage?.('hash');
   const identities = await hashTasks(session, resolution, graph, request);
+  request.onStage?.('schedule');
   let failures = 0;
   if (request.signatures.length) await dumpSignatures(session, recipes, graph, request.signatures);
   else if (graph.tasks.length) {
