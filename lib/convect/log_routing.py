@@ -13,7 +13,9 @@ import sys
 from typing import Any
 
 sys.path[0] = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_replies = sys.stdout
+# What a handler writes to the real standard output must not be taken for a reply.
+_replies = os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)
 
 
 def _reply(value: Any) -> None:
@@ -22,11 +24,12 @@ def _reply(value: Any) -> None:
 
 class _Console:
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name, self._partial = name, ""
 
     def write(self, text: str) -> None:
-        if text.strip("\n"):
-            _reply([self.name, text.removesuffix("\n")])
+        lines, newline, self._partial = (self._partial + text).rpartition("\n")
+        if newline:
+            _reply([self.name, lines])
 
     def flush(self) -> None:
         pass

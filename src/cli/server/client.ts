@@ -1,8 +1,9 @@
 /** The command's side of the resident server: starts one, or hands the command to one and shows what comes back. */
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { lstatSync } from 'node:fs';
+import { existsSync, lstatSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
+import { join } from 'node:path';
 import { entryFile } from '../../actors/home.js';
 import { parseAddress, shortSocketName } from '../../actors/services/wire/address.js';
 import { Level } from '../../core/log.js';
@@ -130,11 +131,13 @@ class Client {
   }
 
   async ensureServer(): Promise<void> {
-    const { bind, token, idleTimeout, serverOnly } = this.options;
+    const { bind, token, idleTimeout, serverOnly, read } = this.options;
     const running = await this.ask({ type: 'status' });
     if (running && bind && running.bind !== bind)
       throw new Error(`${this.topDir} has a server already, which does not listen at ${bind}; end it with -m`);
     if (running) return;
+    if (!process.env.BBPATH && !read && !existsSync(join(this.topDir, 'conf/bblayers.conf')))
+      throw new Error(`no conf/bblayers.conf is in or above ${this.topDir}, so there is no build directory to serve`);
     const timeouts = { given: idleTimeout, otherwise: serverOnly ? -1 : 0 };
     const address = await startServer({ topDir: this.topDir, bind, token, timeouts });
     if (!address) return;
