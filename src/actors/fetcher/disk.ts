@@ -84,7 +84,8 @@ export class Disk {
     try {
       return await work(folder);
     } finally {
-      await this.remove(folder);
+      // Half an archive may have read-only folders, and its own failure is the one to report.
+      await this.remove(folder).catch(() => {});
     }
   }
 
