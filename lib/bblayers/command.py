@@ -55,7 +55,7 @@ def _run(name: str, tinfoil: Any) -> int:
         if hasattr(plugin, "register_commands"):
             plugin.register_commands(subcommands)
     if not subcommands.choices:
-        bb.fatal(f"No layer of this build offers subcommands for {name}. OpenEmbedded-Core does")
+        bb.fatal(f"No layer of this build offers subcommands for {name}. OpenEmbedded-Core 6.0 does")
 
     args = parser.parse_args(rest, namespace=early)
     if not is_configured and not getattr(args, "works_unconfigured", False):

@@ -121,7 +121,9 @@ export class ScriptCommands {
       const recipes = await this.workspace.recipes();
       const chosen = await resolveRequest(session, recipes, { ...PLAIN_BUILD, targets });
       const wanted = chosen.targets.flatMap((target) => {
-        const stamped = target.recipe.tasks.filter((one) => !one.nostamp && !one.name.endsWith('_setscene'));
+        const stamped = target.recipe.tasks.filter(
+          (one) => one.nostamp === undefined && !one.name.endsWith('_setscene'),
+        );
         const tasks = names.length ? names.map(taskName) : stamped.map(({ name }) => name);
         return tasks.map((task) => ({ ...target, task }));
       });

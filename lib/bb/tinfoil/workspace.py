@@ -19,6 +19,7 @@ class Workspace:
         self._link = link.connect()
         self._configuration, self.console = configuration, console
         self._is_open = False
+        self._lowest_level = logging.INFO
         self._translator = Translator()
         self._mask: set[str] | None = None
         self._queue: deque[Any] = deque()
@@ -66,7 +67,8 @@ class Workspace:
 
     def _open(self) -> None:
         if not self._is_open:
-            levels = {"level": min(logging.INFO, bb.logger.getEffectiveLevel()), "domains": {}}
+            self._lowest_level = min(logging.INFO, bb.logger.getEffectiveLevel())
+            levels = {"level": self._lowest_level, "domains": {}}
             options = {**self._configuration.request, "commandLine": sys.argv, "logging": levels, "reuse": True}
             self._wait_for(self._link.send("open", options))
             self._is_open = True
@@ -85,6 +87,8 @@ class Workspace:
 
     def _take(self, message: dict[str, Any]) -> None:
         if news := message.get("event"):
+            if news.get("type") == "log" and news["level"] < self._lowest_level:
+                return
             self.console.follow(news)
             for event in self._translator.translate(news):
                 if self._background:
