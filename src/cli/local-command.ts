@@ -48,6 +48,7 @@ async function act(options: Options, attached: Attached): Promise<number | void>
     isShown: Boolean(settings.BBINCLUDELOGS),
     mostLines: Number(settings.BBINCLUDELOGS_LINES) || undefined,
   };
+  if (options.profile) terminal.print(await (await import('./bench/profile-report.js')).profileParse(workspace));
   if (options.environment) {
     const refusal = refusalOfEnvironment(options);
     if (refusal) return reporter.say(Level.error, refusal);
@@ -55,7 +56,7 @@ async function act(options: Options, attached: Attached): Promise<number | void>
   }
   if (recipeFile === undefined && options.revisionsChanged) return Number(await workspace.revisionsChanged());
   if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await workspace.versions()));
-  if (recipeFile === undefined && options.parseOnly) return workspace.parse();
+  if (recipeFile === undefined && options.parseOnly) return options.profile ? undefined : workspace.parse();
 
   const request = {
     targets: options.targets.length ? options.targets : words(settings.BBTARGETS),
@@ -68,6 +69,7 @@ async function act(options: Options, attached: Attached): Promise<number | void>
     allowIncomplete: false,
   };
   if (recipeFile === undefined && request.targets.length === 0) {
+    if (options.profile) return;
     terminal.print('Nothing to do. Name a recipe to build, or world for all of them; --help lists the options.');
     return 1;
   }

@@ -76,9 +76,8 @@ function defaultsFrom(environment: NodeJS.ProcessEnv, refuse: (fault: string) =>
   };
 }
 
-function refusalOf({ ui = 'knotty', profile, remoteServer, serverOnly, bind }: Options): string | undefined {
+function refusalOf({ ui = 'knotty', remoteServer, serverOnly, bind }: Options): string | undefined {
   if (ui !== 'knotty') return `the user interface '${ui}' (-u or BITBAKE_UI) is not supported; Convect has only knotty`;
-  if (profile) return "-P is not supported, since it profiles the parts of BitBake's own Python";
   if (remoteServer && (serverOnly || bind))
     return '--server-only and --bind start a server, and --remote-server or BBSERVER names one that is running';
   return undefined;
@@ -124,7 +123,7 @@ export function parseOptions(name: string, args: readonly string[]): Options {
     .option('-w, --write-log <file>', "write the events there as lines of JSON; '' chooses a name")
     .option('-u, --ui <name>', 'the user interface, of which there is one: knotty')
     .option('--revisions-changed', 'parse, and exit with 1 if a branch that a recipe follows has moved')
-    .option('-P, --profile', 'not supported')
+    .option('-P, --profile', 'first parse every recipe, and list what cost the most time')
     .option('-T, --idle-timeout <seconds>', 'keep a server until it has been idle this long; -1 for ever', seconds)
     .option('--server-only', 'start a server and do nothing else')
     .option('-B, --bind <host:port>', 'have the server listen at this address too')

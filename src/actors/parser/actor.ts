@@ -24,8 +24,8 @@ const DONT_CACHE = nameOf('BB_DONT_CACHE');
 const NO_HASHES: ReadonlyMap<string, string> = new Map();
 
 export class ParserActor {
-  private readonly evaluator: Evaluator;
-  private readonly bases = new Map<string, Store>();
+  readonly evaluator: Evaluator;
+  readonly bases = new Map<string, Store>();
   private logs: LogLine[] = [];
 
   constructor(channel: Channel, setup: ParserSetup) {

@@ -9,5 +9,6 @@ const setup = workerData as ParserSetup;
 const actor = new ParserActor(await connectToNursery(setup.socket), setup);
 
 export default async function parse(job: ParseJob): Promise<ParseResult> {
+  if (job.isProfiled) return (await import('./profile.js')).parseWithProfile(actor, job);
   return actor.parse(job, job.signatures && (await signatureWriter()));
 }

@@ -26,6 +26,8 @@ export interface ParseJob {
   readonly recipe: RecipeFile;
   /** The signature files to write on the way. */
   readonly signatures?: readonly SignatureRequest[];
+  /** The result is then a ProfiledParse. */
+  readonly isProfiled?: boolean;
 }
 
 /** What a recipe file came to, and what that depended on. */

@@ -121,7 +121,7 @@ function report(results: readonly Result[]): string {
   return [`${size.files} recipe files, ${size.variants} variants${tasks}`, '', table(rows), '', ...notes].join('\n');
 }
 
-export async function runBench(args: readonly string[]): Promise<number> {
+export async function run(args: readonly string[]): Promise<number> {
   const [options, named] = readArguments(args);
   const engines = [CONVECT, ...(options.bitbake === undefined ? [] : [bitbakeIn(resolve(options.bitbake))])];
   try {

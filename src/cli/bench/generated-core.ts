@@ -89,6 +89,9 @@ inherit options packaging
 python do_fetch() {
     bb.note('%s comes from %s' % (d.getVar('PF'), d.getVar('ORIGIN')))
 }
+do_unpack() {
+    mkdir -p $<S}
+}
 base_do_configure() {
     :
 }
@@ -110,7 +113,8 @@ do_configure[deptask] = "do_stage"
 do_configure[dirs] = "$<B} $<D}"
 do_build[noexec] = "1"
 addtask fetch
-addtask configure after do_fetch
+addtask unpack after do_fetch
+addtask configure after do_unpack
 addtask compile after do_configure
 addtask install after do_compile
 addtask stage after do_install
@@ -145,6 +149,7 @@ do_package[vardeps] += "$<@' '.join('FILES:' + name for name in d.getVar('PACKAG
 python do_package_setscene() {
     bb.fatal('nothing was saved')
 }
+do_package[rdeptask] = "do_package"
 addtask package after do_install before do_build
 addtask package_setscene
 `),

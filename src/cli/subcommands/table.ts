@@ -15,5 +15,6 @@ export const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
   why: { summary: 'say why a target will be built, or was', load: () => import('./why.js') },
   query: { summary: 'list dependencies, or what changed files affect', load: () => import('./query.js') },
   report: { summary: "write a page about a build's timeline and failures", load: () => import('./report/command.js') },
+  bench: { summary: 'time each stage, beside BitBake if you like', load: () => import('../bench/command.js') },
   completion: { summary: 'print the completion script for bash or zsh', load: () => import('./completion.js') },
 };
