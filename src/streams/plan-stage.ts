@@ -3,13 +3,14 @@ import { resolve } from 'node:path';
 import { kindOf } from '../actors/file-state.js';
 import { AlreadyReported, MetadataError } from '../core/errors.js';
 import { type Resolvers, resolveTargets, type Target } from '../core/graph/targets.js';
-import { buildGraph, contestedNames, type GraphOptions, type TaskGraph } from '../core/graph/task-graph.js';
+import { buildGraph, contestedNames, type GraphOptions, type Task, type TaskGraph } from '../core/graph/task-graph.js';
 import { collectionFinder } from '../core/layers/collections.js';
 import { appendFinder, type FoundRecipe } from '../core/layers/discovery.js';
 import { Level } from '../core/log.js';
 import { Chooser } from '../core/providers/choice.js';
 import { Resolver, type ResolverOptions, type Unprovided } from '../core/providers/resolver.js';
 import { mcPrefix, parseRecipeId, recipeId } from '../core/recipe/id.js';
+import type { Recipe } from '../core/recipe/summary.js';
 import { taskName } from '../core/recipe/tasks.js';
 import { compilePythonPattern, PatternError } from '../core/text/python-pattern.js';
 import { words } from '../core/text/words.js';
@@ -148,16 +149,25 @@ export async function resolveRecipeFile(session: Session, given: string, request
   return { recipes, resolvers, targets };
 }
 
+/** For each recipe, the first task of another recipe that needs it. */
+function firstUsers({ tasks }: TaskGraph): Map<Recipe, Task> {
+  const users = new Map<Recipe, Task>();
+  for (const task of tasks) {
+    for (const { recipe } of task.needs.map((need) => tasks[need]!))
+      if (recipe !== task.recipe && !users.has(recipe)) users.set(recipe, task);
+  }
+  return users;
+}
+
 export function planTasks(session: Session, { resolvers, targets }: Resolution, request: PlanRequest): TaskGraph {
   const graph = buildGraph(resolvers, targets, request);
   if (graph.tasks.length === 0 && session.bus.errors) throw new AlreadyReported();
+  let users: Map<Recipe, Task> | undefined;
   for (const [mc, { chooser }] of resolvers) {
     const allowed = words(chooser.setting('BB_MULTI_PROVIDER_ALLOWED')?.value);
     for (const [name, rivals] of contestedNames(graph, mc).filter(([contested]) => !allowed.includes(contested))) {
       const lines = rivals.map((recipe) => {
-        const user = graph.tasks.find(
-          (task) => task.recipe !== recipe && task.needs.some((need) => graph.tasks[need]!.recipe === recipe),
-        );
+        const user = (users ??= firstUsers(graph)).get(recipe);
         return `\n  ${recipe.id}${user ? `, needed by ${user.id}` : ''}`;
       });
       const twice = rivals.find(({ pn }, at) => rivals.findIndex((other) => other.pn === pn) < at)?.pn;

@@ -119,7 +119,7 @@ export class RunQueue {
         this.isRestoring = false;
         await session.fire('bb.runqueue.sceneQueueComplete', [this.tally.stats()]);
       }
-      const number = this.options.setsceneOnly ? undefined : this.ready.take();
+      const number = this.options.setsceneOnly ? undefined : this.ready.take((name) => this.hasRoomFor(name));
       if (number === undefined) return;
       if (!this.taken.has(number)) await this.consider(graph.tasks[number]!);
       if (this.wasStrained) return;
@@ -131,6 +131,10 @@ export class RunQueue {
     const { stamp } = this.identities[task.number]!;
     for (const other of this.running.values()) if (stamp && this.identities[other.number]!.stamp === stamp) return true;
     return false;
+  }
+
+  private hasRoomFor(name: string): boolean {
+    return [...this.running.keys()].filter((ref) => ref.name === name).length < this.schedule.mostOfKind.get(name)!;
   }
 
   private coversRunning(number: number): boolean {
@@ -145,8 +149,8 @@ export class RunQueue {
     const verdict = this.restoration.coverage.verdictOf(number);
     if (verdict === 'wait') return;
     if (verdict === 'skip') return this.passOver(task, 'covered');
-    const alike = [...this.running.keys()].filter((ref) => ref.name === name).length;
-    if (this.collides(task) || alike >= this.schedule.mostOfKind.get(name)!) return void this.held.push(number);
+    if (!this.hasRoomFor(name)) return this.ready.park(number, name);
+    if (this.collides(task)) return void this.held.push(number);
     if (isStamped(this.graph.tasks, this.clock, number)) return this.passOver(task, 'existing');
     if (summary.noexec === undefined && this.running.size && this.options.isStrained()) {
       this.wasStrained = true;

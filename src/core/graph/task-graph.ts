@@ -36,15 +36,25 @@ export interface GraphOptions {
   readonly withSetscene: boolean;
 }
 
-function closure(candidates: Candidates, roots: Iterable<Candidate>): Map<Candidate, readonly Candidate[]> {
-  const found = new Map<Candidate, readonly Candidate[]>();
+type Closure = Map<Candidate, readonly Candidate[]>;
+
+/** Adds the roots and all that they need to `found`, and returns the tasks that are new to it. */
+function extend(candidates: Candidates, found: Closure, roots: Iterable<Candidate>): Candidate[] {
+  const added = [];
   const pending = [...roots];
   for (let task; (task = pending.pop());) {
     if (found.has(task)) continue;
     const needs = candidates.needsOf(task);
     found.set(task, needs);
+    added.push(task);
     for (const need of needs) pending.push(need);
   }
+  return added;
+}
+
+function closure(candidates: Candidates, roots: Iterable<Candidate>): Closure {
+  const found: Closure = new Map();
+  extend(candidates, found, roots);
   return found;
 }
 
@@ -73,15 +83,15 @@ function select(candidates: Candidates, targets: readonly Target[], options: Gra
   let active = closure(candidates, roots);
 
   const everywhere = options.runAll.map(taskName);
-  for (const added = new Set<Candidate>(); everywhere.length;) {
-    const before = added.size;
-    for (const member of new Set([...active.keys()].map((task) => task.member))) {
-      for (const name of everywhere) if (member.tasks.has(name)) added.add(member.tasks.get(name)!);
+  if (everywhere.length) {
+    const members = new Set([...active.keys()].map(({ member }) => member));
+    active = new Map();
+    // The set grows as the added tasks lead to further recipes.
+    for (const { tasks } of members) {
+      const added = everywhere.flatMap((name) => tasks.get(name) ?? []);
+      asked.push(...added);
+      for (const { member } of extend(candidates, active, added)) members.add(member);
     }
-    active = closure(candidates, added);
-    if (added.size > before) continue;
-    asked = asked.concat([...added]);
-    break;
   }
   const only = options.runOnly.map(taskName);
   if (only.length) {

@@ -9,13 +9,25 @@ export function addTo<Key, Item>(table: Map<Key, Item[]>, key: Key, item: Item):
   else if (items.at(-1) !== item) items.push(item);
 }
 
+/** An entry of PACKAGES_DYNAMIC, with its position among all of them. */
+interface DynamicOffer {
+  readonly position: number;
+  readonly recipes: readonly Recipe[];
+  matches(name: string): boolean;
+}
+
+/** Text with which every match starts. Nearly each recipe has a pattern, too many to try all of them on each name. */
+function fixedStart(pattern: string): string {
+  return /\||\(\?/.test(pattern) ? '' : /^\^?((?:[\w+-](?![*?{]))*)/.exec(pattern)![1]!;
+}
+
 export class Catalogue {
   readonly recipes = new Map<string, Recipe>();
   readonly skipped: SkippedRecipe[] = [];
   readonly byName = new Map<string, Recipe[]>();
   readonly providers = new Map<string, Recipe[]>();
   private readonly priorities = new Map<Recipe, number>();
-  private runtime: { named: Map<string, Recipe[]>; dynamic: [(name: string) => boolean, Recipe[]][] } | undefined;
+  private runtime: { named: Map<string, Recipe[]>; dynamic: Map<string, DynamicOffer[]> } | undefined;
 
   /** `priority` is that of the recipe's layer. */
   add(summary: Summary, priority: number): void {
@@ -39,7 +51,12 @@ export class Catalogue {
   /** PACKAGES_DYNAMIC only counts when no recipe names the package outright. */
   runtimeProviders(name: string): readonly Recipe[] {
     const { named, dynamic } = (this.runtime ??= this.indexPackages());
-    return named.get(name) ?? [...new Set(dynamic.flatMap(([matches, recipes]) => (matches(name) ? recipes : [])))];
+    if (named.has(name)) return named.get(name)!;
+    const offers = Array.from({ length: name.length + 1 }, (_, length) => dynamic.get(name.slice(0, length)) ?? [])
+      .flat()
+      .filter((offer) => offer.matches(name))
+      .sort((a, b) => a.position - b.position);
+    return [...new Set(offers.flatMap(({ recipes }) => recipes))];
   }
 
   /** The recipes of `world`: those that no other recipe could stand in for. */
@@ -68,18 +85,19 @@ export class Catalogue {
       for (const name of [...recipe.rprovides, ...recipe.packages.map((one) => one.name)]) addTo(named, name, recipe);
       for (const pattern of recipe.dynamicPackages) addTo(patterns, pattern, recipe);
     }
-    const dynamic = [...patterns].map(([pattern, recipes]): [(name: string) => boolean, Recipe[]] => {
+    const dynamic = new Map<string, DynamicOffer[]>();
+    for (const [position, [pattern, recipes]] of [...patterns].entries()) {
       try {
         // A plus is part of package names such as gtk+, never a repetition.
         const compiled = compilePythonPattern(pattern.replaceAll('+', '\\+'));
-        return [(name) => compiled.match(name), recipes];
+        addTo(dynamic, fixedStart(pattern), { position, recipes, matches: (name) => compiled.match(name) });
       } catch (error) {
         if (!(error instanceof PatternError)) throw error;
         throw new MetadataError(
           `${recipes[0]!.id}: ${pattern} in PACKAGES_DYNAMIC is no regular expression: ${error.message}`,
         );
       }
-    });
+    }
     return { named, dynamic };
   }
 }

@@ -8,6 +8,7 @@ import type { Recipe, TaskSummary } from '../recipe/summary.js';
 import { closeMatches } from '../text/close-matches.js';
 import { compilePythonPattern } from '../text/python-pattern.js';
 import { words } from '../text/words.js';
+import { addTo } from './catalogue.js';
 import type { Chooser } from './choice.js';
 
 export type Stage = 'build' | 'runtime';
@@ -147,7 +148,7 @@ export class Resolver {
     need.state = 'met';
     need.providers = [...eligible];
     const fresh = eligible.filter((recipe) => !this.reached.has(recipe));
-    for (const recipe of eligible) this.reached.set(recipe, [...(this.reached.get(recipe) ?? []), need]);
+    for (const recipe of eligible) addTo(this.reached, recipe, need);
     for (const recipe of fresh) this.follow(recipe);
   }
 
