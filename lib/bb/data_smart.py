@@ -6,7 +6,7 @@ import sys
 from collections.abc import MutableMapping
 
 from convect import engine
-from convect.engine import call, send
+from convect.engine import ask, call, send, send_flag
 from convect.values import pack, unpack
 
 TYPE_CHECKING = False
@@ -87,8 +87,8 @@ class DataSmart(MutableMapping):
     def getVar(self, var: str, expand: Any = True, noweakdefault: Any = False, parsing: Any = False) -> Any:
         if noweakdefault or parsing:
             return unpack(call("getPart", self.handle, var, bool(expand), not noweakdefault, bool(parsing)))
-        value = call("get" if expand else "getRaw", self.handle, var)
-        return value if type(value) is str else unpack(value)
+        value = ask("get" if expand else "getRaw", self.handle, var)
+        return value if value is None or type(value) is str else unpack(value)
 
     def setVar(self, var: str, value: Any, **details: Any) -> None:
         send("assign" if "parsing" in details else "set", self.handle, var,
@@ -113,25 +113,27 @@ class DataSmart(MutableMapping):
                    parsing: Any = False) -> Any:
         if flag == "_content":
             return self.getVar(var, expand, noweakdefault, parsing)
-        return unpack(call("getFlag", self.handle, var, flag, bool(expand), not noweakdefault))
+        value = ask("getFlag", self.handle, var, flag, bool(expand), not noweakdefault)
+        return value if value is None or type(value) is str else unpack(value)
 
     def setVarFlag(self, var: str, flag: str, value: Any, **details: Any) -> None:
-        send("setFlag", self.handle, var, flag, pack(value), tracking and _origin(details))
+        send_flag("setFlag", self.handle, var, flag, value if type(value) is str else pack(value),
+                  tracking and _origin(details))
 
     def appendVarFlag(self, var: str, flag: str, value: Any, **details: Any) -> None:
         if isinstance(value, str):
-            send("editFlag", self.handle, var, flag, "append", value, tracking and _origin(details))
+            send_flag("editFlag", self.handle, var, flag, "append", value, tracking and _origin(details))
         else:
             self.setVarFlag(var, flag, (self.getVarFlag(var, flag, False) or "") + value)
 
     def prependVarFlag(self, var: str, flag: str, value: Any, **details: Any) -> None:
         if isinstance(value, str):
-            send("editFlag", self.handle, var, flag, "prepend", value, tracking and _origin(details))
+            send_flag("editFlag", self.handle, var, flag, "prepend", value, tracking and _origin(details))
         else:
             self.setVarFlag(var, flag, value + (self.getVarFlag(var, flag, False) or ""))
 
     def delVarFlag(self, var: str, flag: str, **details: Any) -> None:
-        send("unsetFlag", self.handle, var, flag, tracking and _origin(details))
+        send_flag("unsetFlag", self.handle, var, flag, tracking and _origin(details))
 
     def getVarFlags(self, var: str, expand: Any = False, internalflags: bool = False) -> dict[str, Any] | None:
         """`expand` lists the flags to expand."""
@@ -146,7 +148,7 @@ class DataSmart(MutableMapping):
     def setVarFlags(self, var: str, flags: Any, **details: Any) -> None:
         for flag in flags:
             if flag != "_content":
-                send("setFlag", self.handle, var, flag, pack(flags[flag]), tracking and _origin(details))
+                send_flag("setFlag", self.handle, var, flag, pack(flags[flag]), tracking and _origin(details))
 
     def delVarFlags(self, var: str, **details: Any) -> None:
         send("unsetFlags", self.handle, var)
@@ -155,7 +157,7 @@ class DataSmart(MutableMapping):
         send("setFilter", self.handle, var, filter)
 
     def expand(self, s: Any, varname: str | None = None) -> Any:
-        return call("expand", self.handle, s, varname) if isinstance(s, str) and "${" in s else s
+        return ask("expand", self.handle, s, varname) if isinstance(s, str) and "${" in s else s
 
     def expandWithRefs(self, s: Any, varname: str | None) -> VariableParse:
         if not isinstance(s, str):

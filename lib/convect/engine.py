@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any, Callable
 
 _VALUE, _RAISE, _CALL = range(3)
+_MOST_PENDING = 1000
 
 descriptor = -1
 # Held from a request to its reply, so that threads take turns.
@@ -26,6 +27,10 @@ pending: list[Any] = []
 network_allowed = True
 # The engine's private folder, where its sockets are.
 folder = ""
+# Answers that the engine gave ahead (see forecast.ts), the datastore they are of, and those of the frame before.
+_ahead: dict[Any, Any] = {}
+_ahead_handle = 0
+_earlier: dict[Any, Any] = {}
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -55,6 +60,7 @@ def attach(new_descriptor: int) -> None:
         os.close(descriptor)
     descriptor, lock = new_descriptor, RLock()
     pending.clear()
+    _ahead.clear()
 
 
 def _plain(value: Any) -> Any:
@@ -88,6 +94,8 @@ def _transmit(last: Any) -> None:
 
 
 def _receive() -> Any:
+    global _ahead, _earlier
+    _earlier, _ahead = _ahead, {}
     try:
         frame = os.read(descriptor, 16384)
         if len(frame) - 4 == int.from_bytes(frame[:4], "little"):
@@ -131,17 +139,49 @@ def call(*message: Any) -> Any:
                 message = _perform(first, second, notices)
                 continue
             for notice, details in notices:
-                _target(notice)(*details)
+                (_targets.get(notice) or _target(notice))(*details)
             if kind == _VALUE:
                 return first
             from convect import failures
             raise failures.rebuild(first)
 
 
+def offer(handle: int, keep: bool, answers: list[Any]) -> None:
+    global _ahead, _ahead_handle
+    # A write that is waiting already came from another thread, and the answers know nothing of it.
+    if not pending:
+        _ahead, _ahead_handle = _earlier if keep else {}, handle
+        _ahead.update(zip(map(tuple, answers[::2]), answers[1::2]))
+
+
+def ask(*message: Any) -> Any:
+    """Like `call`, for an operation that only reads a datastore."""
+    answer = _ahead.get(message, ask)
+    if answer is ask or len(pending) > _MOST_PENDING:
+        return call(*message)
+    pending.append(message)
+    return answer
+
+
 def send(*message: Any) -> None:
     """Queue an operation that has no result. If it fails, the next call does."""
+    _ahead.clear()
     pending.append(message)
-    if len(pending) > 1000:
+    if len(pending) > _MOST_PENDING:
+        flush()
+
+
+def send_flag(*message: Any) -> None:
+    """Like `send`, for an operation whose arguments start with a datastore, a name and the flag that it writes."""
+    if _ahead:
+        _, handle, name, flag = message[:4]
+        if handle == _ahead_handle and type(name) is type(flag) is str and flag[:1] != "_":
+            _ahead.pop(("getFlag", handle, name, flag, True, True), None)
+            _ahead.pop(("getFlag", handle, name, flag, False, True), None)
+        else:
+            _ahead.clear()
+    pending.append(message)
+    if len(pending) > _MOST_PENDING:
         flush()
 
 

@@ -32,6 +32,8 @@ _namespaces: list[tuple[dict[str, Any], dict[str, Any]]] = []
 _containers: list[tuple[Any, Any]] = []
 _memos: list[tuple[Any, int]] = []
 _keeps_state = False
+# For each path, where it leads and whether anything is there.
+_real_paths: dict[str, tuple[str, bool]] = {}
 
 
 def _is_incidental(depth: int) -> bool:
@@ -41,6 +43,7 @@ def _is_incidental(depth: int) -> bool:
 
 
 def _untracked(why: str) -> None:
+    _real_paths.clear()
     engine.send("untracked", why)
 
 
@@ -52,7 +55,7 @@ def _audit(event: str, args: tuple[Any, ...]) -> None:
     elif not isinstance(args[0], int):
         path = os.path.abspath(os.fsdecode(args[0] or "."))
         if not path.startswith(_UNCHANGING):
-            engine.send("readsContent", path)
+            engine.pending.append(("readsContent", path))
 
 
 def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
@@ -77,8 +80,41 @@ def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
 def _reporter(operation: str) -> Callable[..., None]:
     def report(path: Any = None, *_: Any) -> None:
         if isinstance(path, (str, bytes, os.PathLike)) and path:
-            engine.send(operation, os.path.join(os.getcwd(), os.fsdecode(path)))
+            if type(path) is not str or path[0] != "/":
+                path = os.path.join(os.getcwd(), os.fsdecode(path))
+            engine.pending.append((operation, path))
     return report
+
+
+def _report_access(path: Any = None, mode: Any = None, *_: Any) -> None:
+    if mode == os.F_OK:
+        _reporter("readsKind")(path)
+    else:
+        _untracked("os.access")
+
+
+def _remember_real_paths() -> None:
+    """Classes resolve much the same paths for each recipe, mostly below folders that do not exist yet."""
+    original = os.path.realpath
+
+    def resolve(path: str) -> tuple[str, bool]:
+        known = _real_paths.get(path)
+        if known is None:
+            folder, _, name = path.rpartition("/")
+            real, exists = resolve(folder) if folder else ("", True)
+            real = f"{real}/{name}"
+            exists = exists and os.path.lexists(real)
+            known = _real_paths[path] = original(path).rstrip("/") if exists and os.path.islink(real) else real, exists
+        return known
+
+    def realpath(path: Any, **options: Any) -> Any:
+        is_plain = type(path) is str and path[:1] == "/" and "//" not in path and "/." not in path and len(path) < 800
+        if options or not is_plain or path == "/":
+            return original(path, **options)
+        if len(_real_paths) > 20000:
+            _real_paths.clear()
+        return resolve(path.rstrip("/"))[0] or "/"
+    setattr(os.path, "realpath", realpath)
 
 
 def _watch_clock() -> None:
@@ -165,12 +201,14 @@ def start() -> None:
             _watch_state(vars(module))
     setattr(SourceFileLoader, "exec_module", exec_module)
 
+    _remember_real_paths()
     for name in ("exists", "isfile", "isdir"):
         _wrap(os.path, name, _reporter("readsKind"))
     for name in ("realpath", "islink", "lexists"):
         _wrap(os.path, name, _reporter("readsLinks"))
-    for name in ("stat", "lstat", "access", "readlink", "statvfs"):
+    for name in ("stat", "lstat", "readlink", "statvfs"):
         _wrap(os, name, lambda *_, name=name: _untracked(f"os.{name}"))
+    _wrap(os, "access", _report_access)
     _watch_clock()
     sys.addaudithook(_audit)
 

@@ -36,6 +36,10 @@ class _Impure(Exception):
     pass
 
 
+class _NotLoaded(Exception):
+    pass
+
+
 def _is_constant(value: Any) -> bool:
     return isinstance(value, _IMMUTABLE) or isinstance(value, (tuple, frozenset)) and all(map(_is_constant, value))
 
@@ -80,7 +84,7 @@ class _Survey:
                 self.visit_value(name, getattr(builtins, name), names, modules)
         for imported in self.imports(outer):
             if imported not in sys.modules:
-                raise _Impure()
+                raise _NotLoaded()
             for name in (imported, imported.partition(".")[0]):
                 self.visit_value(name, sys.modules[name], names, modules)
 
@@ -162,11 +166,16 @@ class _Survey:
                 raise _Impure()
 
 
-def survey(text: str) -> tuple[bool, set[str]]:
-    """Whether an expression is pure, and the names in the context on which that verdict rests."""
+def survey(text: str) -> tuple[bool | None, set[str]]:
+    """Whether an expression is pure, and the names in the context on which that verdict rests.
+
+    None means that it imports a module that is not loaded yet, and so cannot be surveyed.
+    """
     found = _Survey()
     try:
         found.visit_code(code.expression(text)[0], code.context)
     except (_Impure, SyntaxError):
         return False, found.context_names
+    except _NotLoaded:
+        return None, found.context_names
     return True, found.context_names

@@ -15,6 +15,7 @@ import { FileInputs } from '../disk-files.js';
 import { explain, type LogLine } from '../messages.js';
 import type { Channel } from '../python/channel.js';
 import { Evaluator } from '../python/evaluator.js';
+import { Habits } from '../python/forecast.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { LINE_NUMBERS } from '../python/questions.js';
 import type { SignatureWriter } from '../signature-files.js';
@@ -32,6 +33,7 @@ export class ParserActor {
     const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
     this.evaluator = new Evaluator(channel, setup, log, new Handles(FIRST_HANDLE_IN_A_FORK));
     this.evaluator.signaturePolicy = setup.policy;
+    if (setup.reuse) this.evaluator.habits = new Habits();
     for (const { mc, snapshot, history } of setup.configurations) {
       const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
       store.history = lazyHistory(history);

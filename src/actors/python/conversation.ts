@@ -21,7 +21,9 @@ export class Conversation {
   constructor(
     readonly channel: Channel,
     private readonly files: Files,
-    private readonly perform: (message: Message) => Wire | void,
+    private readonly perform: (message: Message, isAwaited: boolean) => Wire | void,
+    /** The last moment for a notice. */
+    private readonly beforeSending: () => void,
   ) {}
 
   /** Queues a call that has no result and cannot fail. It travels with the next frame. */
@@ -55,7 +57,7 @@ export class Conversation {
     const frame = this.channel.receive() as unknown as readonly Message[];
     for (let at = 0; at < frame.length - 1; at++) {
       try {
-        this.perform(frame[at]!);
+        this.perform(frame[at]!, false);
       } catch (error) {
         if (!isMetadataFailure(error) && !(error instanceof Raise)) throw error;
         this.unreported ??= error;
@@ -75,7 +77,7 @@ export class Conversation {
     let value;
     try {
       this.throwUnreported();
-      value = this.perform(request) as Wire;
+      value = this.perform(request, true) as Wire;
     } catch (error) {
       return this.send(RAISE, this.failures.forPython(error, this.files), null);
     }
@@ -83,6 +85,7 @@ export class Conversation {
   }
 
   private send(kind: number, first: Wire, second: Wire): void {
+    this.beforeSending();
     const { notices = NO_NOTICES } = this;
     this.notices = undefined;
     this.channel.send([kind, first, second, notices]);

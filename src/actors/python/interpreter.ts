@@ -12,6 +12,7 @@ import type { Channel } from './channel.js';
 import { Conversation, type Message } from './conversation.js';
 import type { EngineOperation } from './data-operations.js';
 import type { Evaluator } from './evaluator.js';
+import { Forecast } from './forecast.js';
 import type { Handles } from './handles.js';
 import type { Caller, Wire } from './operation.js';
 import { asAnswer, questions } from './questions.js';
@@ -55,6 +56,7 @@ export class Interpreter implements Python, Caller {
   private isUnpredictable: boolean;
   private readonly taught: Set<string>;
   private trace: Trace | undefined;
+  private forecast: Forecast | undefined;
 
   /** `parent` is the process that this one was forked from. */
   constructor(
@@ -68,7 +70,15 @@ export class Interpreter implements Python, Caller {
     this.definitions = new Map(parent?.definitions);
     this.taught = new Set(parent?.taught);
     this.isUnpredictable = parent?.isUnpredictable ?? false;
-    this.conversation = new Conversation(channel, evaluator.files, (message) => this.perform(message));
+    this.conversation = new Conversation(
+      channel,
+      evaluator.files,
+      (message, isAwaited) => this.perform(message, isAwaited),
+      () => {
+        const offer = this.forecast?.offer();
+        if (offer) this.conversation.notify('convect.engine.offer', ...offer);
+      },
+    );
   }
 
   store(handle: Wire): Store {
@@ -76,7 +86,7 @@ export class Interpreter implements Python, Caller {
   }
 
   python(target: string, ...args: Wire[]): Wire {
-    return this.converse(undefined, target, args);
+    return this.converse(undefined, undefined, target, args);
   }
 
   /** Forgets afterwards what the recipe defined and stored, so that no recipe depends on which was read before it. */
@@ -105,26 +115,32 @@ export class Interpreter implements Python, Caller {
   evaluate(code: string, store: Store): string | undefined {
     const { replays } = this.evaluator;
     let meaning: Meaning | undefined;
+    let isNew = false;
     if (this.host.reuse && !this.isUnpredictable) {
       meaning = replays.find(code, this.definitions);
       if (!meaning) {
-        const [isPure, names] = this.python('convect.purity.survey', code) as [boolean, string[]];
-        meaning = replays.add(code, new Meaning(isPure, names, this.definitions));
+        isNew = true;
+        meaning = this.survey(code);
       }
       const replayed = meaning.isPure ? meaning.replay(store) : undefined;
       if (replayed !== undefined) return replayed;
     }
     const trace: Trace = { store, steps: meaning?.isPure ? [] : undefined };
-    const result = this.converse(trace, 'convect.code.evaluate', [code, this.handles.of(store)]) as string | null;
+    const forecast = isNew ? undefined : this.forecastFor(code, store);
+    const result = this.converse(trace, forecast, 'convect.code.evaluate', [code, this.handles.of(store)]) as
+      string | null;
+    // The code has now imported what it needs.
+    if (isNew && meaning!.awaitsImports) this.survey(code);
     if (!trace.steps) store.markUntracked();
     else if (result !== null) meaning!.record(trace.steps, result);
     return result ?? undefined;
   }
 
-  analyse(code: string, { file, line } = { file: '<inline Python>', line: 1 }): CodeFacts {
+  analyse(code: string, place?: () => Pick<Source, 'file' | 'line'>): CodeFacts {
     const { codeFacts } = this.evaluator;
     let facts = codeFacts.get(code);
     if (!facts) {
+      const { file, line } = place?.() ?? { file: '<inline Python>', line: 1 };
       facts = unpackFacts(this.python('convect.analysis.analyse', code, file, line) as PackedFacts);
       codeFacts.set(code, facts);
     }
@@ -133,8 +149,14 @@ export class Interpreter implements Python, Caller {
 
   hasLibraryFunction(name: Name): boolean {
     const { evaluator } = this;
-    evaluator.libraryNames ??= new Set((this.python('convect.libraries.names') as string[]).map(nameOf));
-    return evaluator.libraryNames.has(name);
+    const names = (evaluator.libraryNames ??= new Set(
+      (this.python('convect.libraries.names') as string[]).map(nameOf),
+    ));
+    if (name.library !== names) {
+      name.library = names;
+      name.isInLibrary = names.has(name);
+    }
+    return name.isInLibrary;
   }
 
   libraryFunction(name: Name): (CodeFacts & { readonly digest: string }) | undefined {
@@ -164,7 +186,9 @@ export class Interpreter implements Python, Caller {
   }
 
   runFunctions(names: readonly string[], store: Store): void {
-    this.python('convect.code.run_functions', names, this.handles.of(store));
+    // Recipes agree on the first functions, which come from the configuration, and differ in the rest.
+    const forecast = this.forecastFor(names[0]!, store);
+    this.converse(undefined, forecast, 'convect.code.run_functions', [names, this.handles.of(store)]);
   }
 
   /** A handler that Python registered as a callable has no text, and goes by its name. */
@@ -183,7 +207,9 @@ export class Interpreter implements Python, Caller {
 
   /** An argument that is not a variable's value comes wrapped as `{ plain }`. */
   fireWith(handlers: readonly Handler[], eventClass: string, args: readonly Wire[], store: Store): void {
-    this.python('bb.event.fire_from_engine', this.teachHandlers(handlers), eventClass, args, this.handles.of(store));
+    const keys = this.teachHandlers(handlers);
+    const forecast = this.forecastFor(eventClass + keys.join(), store);
+    this.converse(undefined, forecast, 'bb.event.fire_from_engine', [keys, eventClass, args, this.handles.of(store)]);
   }
 
   filter(expression: string, value: string): Value {
@@ -203,6 +229,11 @@ export class Interpreter implements Python, Caller {
     return isList(value) ? [...value] : (this.python('convect.values.items', this.handles.pack(value)) as Value[]);
   }
 
+  private survey(code: string): Meaning {
+    const [isPure, names] = this.python('convect.purity.survey', code) as [boolean | null, string[]];
+    return this.evaluator.replays.add(code, new Meaning(isPure, names, this.definitions));
+  }
+
   private teach(source: Source): string {
     const key = keyOf(source);
     if (!this.taught.has(key)) {
@@ -212,32 +243,47 @@ export class Interpreter implements Python, Caller {
     return key;
   }
 
-  private converse(trace: Trace | undefined, target: string, args: readonly Wire[]): Wire {
-    const outer = this.trace;
+  private forecastFor(code: string, store: Store): Forecast | undefined {
+    const { habits } = this.evaluator;
+    return habits && new Forecast(habits.of(code), store, this.handles.of(store));
+  }
+
+  private converse(
+    trace: Trace | undefined,
+    forecast: Forecast | undefined,
+    target: string,
+    args: readonly Wire[],
+  ): Wire {
+    const { trace: outerTrace, forecast: outerForecast } = this;
     this.trace = trace;
+    this.forecast = forecast;
     try {
       return this.conversation.call(target, args);
     } finally {
-      this.trace = outer;
+      this.trace = outerTrace;
+      this.forecast = outerForecast;
+      outerForecast?.interrupted();
     }
   }
 
-  private perform(message: Message): Wire | void {
-    const { trace } = this;
+  private perform(message: Message, isAwaited: boolean): Wire | void {
+    const { trace, forecast } = this;
     const name = message[0];
     const steps = trace?.steps;
     // Until the operation has proved to be a plain read that succeeded.
     if (trace && name !== 'release') trace.steps = undefined;
-    const question = questions[name];
+    const question = questions.get(name);
     if (!question) {
       const operation = this.operations[name] ?? this.evaluator.operations[name];
       if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
+      forecast?.sawOperation(message);
       return operation(this, ...(message.slice(1) as never[]));
     }
     const store = this.store(message[1]);
     const args = message.slice(2);
     const read = question(...(args as never[]));
     const reading = read(store);
+    forecast?.sawQuestion(message, reading, !isAwaited);
     const answer = steps && store === trace.store ? asAnswer(reading) : undefined;
     if (answer !== undefined) {
       steps!.push({ question: { key: `${name} ${args.join(' ')}`, ask: (other) => asAnswer(read(other)) }, answer });

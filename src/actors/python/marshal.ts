@@ -94,6 +94,24 @@ export class Encoder {
   }
 }
 
+/** Most short texts are names that come again and again. One string for each is also hashed only once. */
+const shortTexts = new Array<string>(4096).fill('');
+
+function shortText(buffer: Buffer, start: number, end: number): string {
+  let sum = 0;
+  for (let at = start; at < end; at++) sum = (Math.imul(sum, 31) + buffer[at]!) | 0;
+  const slot = (sum ^ (sum >>> 12)) & (shortTexts.length - 1);
+  const known = shortTexts[slot]!;
+  let same = 0;
+  if (known.length === end - start)
+    while (same < known.length && known.charCodeAt(same) === buffer[start + same]) same++;
+  if (same === end - start) return same ? known : '';
+  const text = buffer.toString(undefined, start, end);
+  // Only ASCII has one character for each byte, and a byte that is no UTF-8 equals no replacement character.
+  if (text.length === end - start) shortTexts[slot] = text;
+  return text;
+}
+
 export function decode(buffer: Buffer, start: number): Wire {
   let at = start;
   const int = (): number => {
@@ -105,7 +123,7 @@ export function decode(buffer: Buffer, start: number): Wire {
     switch (tag) {
       case TEXT: {
         const size = int();
-        return buffer.toString(undefined, at, (at += size));
+        return size < 48 ? shortText(buffer, at, (at += size)) : buffer.toString(undefined, at, (at += size));
       }
       case INT:
         return int();

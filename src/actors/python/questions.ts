@@ -32,7 +32,7 @@ function allFlags(store: Store, text: string): Map<string, Value> {
 }
 
 /** Each takes the operation's arguments after the handle. */
-export const questions: Record<string, (...args: never[]) => Reader> = {
+const readers: Record<string, (...args: never[]) => Reader> = {
   get(text: string) {
     const name = nameOf(String(text));
     return variable(text, (store) => store.value(name));
@@ -55,7 +55,8 @@ export const questions: Record<string, (...args: never[]) => Reader> = {
     return (store) => {
       if (flag === 'lineno') store.host.reads?.note(LINE_NUMBERS);
       const raw = store.rawFlag(name, String(flag), withWeak);
-      if (raw === null && /^(:|_defaultval$)/.test(flag)) return allFlags(store, text).get(flag) ?? null;
+      if (raw === null && (String(flag)[0] === ':' || flag === '_defaultval'))
+        return allFlags(store, text).get(flag) ?? null;
       return expand && raw !== null ? store.flag(name, flag) : raw;
     };
   },
@@ -74,6 +75,8 @@ export const questions: Record<string, (...args: never[]) => Reader> = {
     return store.conditionalsOf(nameOf(text)) !== undefined;
   },
 };
+
+export const questions = new Map(Object.entries(readers));
 
 /** The reading in a form that compares by value. Undefined when it holds an object. */
 export function asAnswer(reading: Reading): Answer | undefined {

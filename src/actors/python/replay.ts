@@ -38,11 +38,17 @@ export class Meaning {
   private root: Node | string | undefined;
   private readonly definitions: readonly (object | undefined)[];
 
+  isPure: boolean;
+  readonly awaitsImports: boolean;
+
+  /** The verdict is null when the code imports a module that is not loaded yet. */
   constructor(
-    public isPure: boolean,
+    verdict: boolean | null,
     private readonly names: readonly string[],
     definitions: Definitions,
   ) {
+    this.isPure = verdict === true;
+    this.awaitsImports = verdict === null;
     this.definitions = names.map((name) => definitions.get(name));
   }
 

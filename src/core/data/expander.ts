@@ -6,11 +6,12 @@
 import { ExpansionError, MetadataError } from '../errors.js';
 import { replaceWords, words } from '../text/words.js';
 import { type Name, nameOf } from './name.js';
+import { NameTable } from './name-table.js';
 import { Overrides } from './overrides.js';
 import type { Store } from './store.js';
 import { type Holes, type Template, templateOf } from './template.js';
 import type { Value } from './value.js';
-import type { Variable } from './variable.js';
+import { type Edit, NO_EDITS, type Variable } from './variable.js';
 
 export const DEEPEST_EXPANSION = 250;
 export const LONGEST_EXPANSION = 64 * 1024 * 1024;
@@ -33,18 +34,26 @@ export interface Expansion {
 
 class Cell {
   result: Expansion | undefined = undefined;
-  readers: Cell[] | undefined = undefined;
+  /** The result may change with a write to a flag. */
+  isVolatile = false;
+  /** Most cells have one reader, which then needs no list. */
+  private lastReader: Cell | undefined = undefined;
+  private readers: Cell[] | undefined = undefined;
 
   readBy(reader: Cell | undefined): void {
     if (!reader) return;
-    const { readers } = this;
-    if (!readers) this.readers = [reader];
-    else if (readers[readers.length - 1] !== reader) readers.push(reader);
+    if (this.isVolatile) reader.isVolatile = true;
+    const { lastReader } = this;
+    if (lastReader === reader) return;
+    if (lastReader && this.readers) this.readers.push(lastReader);
+    else if (lastReader) this.readers = [lastReader];
+    this.lastReader = reader;
   }
 
   forget(): void {
-    const { readers } = this;
-    this.result = this.readers = undefined;
+    const { lastReader, readers } = this;
+    this.result = this.lastReader = this.readers = undefined;
+    lastReader?.forget();
     if (readers) for (let at = 0; at < readers.length; at++) readers[at]!.forget();
   }
 }
@@ -53,10 +62,14 @@ function plain(raw: Value): Expansion {
   return { raw, value: raw, references: NOTHING, expressions: NOTHING, removals: NOTHING };
 }
 
+function adds({ kind, when }: Edit, overrides: Overrides): boolean {
+  return kind !== 'remove' && overrides.allActive(when);
+}
+
 const UNSET = plain(null);
 
 export class Expander {
-  private readonly cells = new Map<Name, Cell>();
+  private readonly cells = new NameTable<Cell>();
   private readonly overridesCell = new Cell();
   private readonly untrackedCell = new Cell();
   /** The expansion in progress, which depends on whatever is read now. */
@@ -64,8 +77,12 @@ export class Expander {
   private active: Overrides | undefined = undefined;
   /** The :remove operands that the last `resolve` inherited from a conditional variable. */
   private inheritedRemovals: readonly string[] = NOTHING;
+  /** The edits of the variable that it resolved. */
+  private resolvedEdits = NO_EDITS;
 
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: Store) {
+    this.untrackedCell.isVolatile = true;
+  }
 
   forget(name: Name): void {
     this.cells.get(name)?.forget();
@@ -76,7 +93,7 @@ export class Expander {
   }
 
   forgetAll(): void {
-    for (const cell of this.cells.values()) cell.forget();
+    for (const name of this.cells.keys()) this.forget(name);
   }
 
   forgetOverrides(): void {
@@ -88,9 +105,25 @@ export class Expander {
     this.untrackedCell.readBy(this.current);
   }
 
-  /** Notes that the expansion in progress, if any, depends on this variable's flags or raw value. */
+  /** Notes that the expansion in progress, if any, depends on this variable's raw value. */
   touch(name: Name): void {
     if (this.current) this.cell(name).readBy(this.current);
+  }
+
+  touchFlags(name: Name): void {
+    if (this.current) this.current.isVolatile = true;
+    this.touch(name);
+  }
+
+  /** The remembered result, or 'volatile' if a write to a flag could change it. Nothing counts as read. */
+  remembered(name: Name): Expansion | 'volatile' | undefined {
+    const cell = this.cells.get(name);
+    return cell?.result && (cell.isVolatile ? 'volatile' : cell.result);
+  }
+
+  /** The overrides in force, unless they have yet to be evaluated. */
+  get settledOverrides(): Overrides | undefined {
+    return this.active;
   }
 
   overrides(): Overrides {
@@ -139,6 +172,7 @@ export class Expander {
       if (variable.edits.length) value = this.join(name, variable, value);
     }
     this.inheritedRemovals = removals;
+    this.resolvedEdits = variable?.edits ?? NO_EDITS;
     return value;
   }
 
@@ -147,8 +181,10 @@ export class Expander {
     const raw = this.resolve(name, withWeak);
     if (typeof raw !== 'string') return raw === null ? UNSET : plain(raw);
     const inherited = this.inheritedRemovals;
+    const { store, resolvedEdits } = this;
+    const { writes } = store;
     const result = this.expand(raw, name.text);
-    const edits = this.store.lookup(name)?.edits ?? NOTHING;
+    const edits = writes === store.writes ? resolvedEdits : (store.lookup(name)?.edits ?? NOTHING);
     if (result.value && (inherited.length || edits.length)) this.remove(result, inherited, edits);
     const filter = result.value ? this.store.filterOf(name) : undefined;
     if (filter) result.value = this.store.host.python.filter(filter, result.value as string);
@@ -241,21 +277,17 @@ export class Expander {
 
   private join(name: Name, variable: Variable, base: Value): Value {
     const { edits, joined } = variable;
-    const applies = (at: number): boolean => {
-      const { kind, when } = edits[at]!;
-      return kind !== 'remove' && overrides.allActive(when);
-    };
     const overrides = this.overrides();
     let active = 0;
-    for (let at = 0; at < edits.length; at++) if (applies(at)) active |= 1 << Math.min(at, 30);
+    for (let at = 0; at < edits.length; at++) if (adds(edits[at]!, overrides)) active |= 1 << Math.min(at, 30);
     if (active === 0) return base;
     if (joined?.edits === edits && joined.active === active && joined.base === base && edits.length <= 30) {
       return joined.text;
     }
     let text = base ?? '';
     for (let at = 0; at < edits.length; at++) {
-      if (!applies(at)) continue;
       const edit = edits[at]!;
+      if (!adds(edit, overrides)) continue;
       if (typeof text !== 'string' || typeof edit.text !== 'string') {
         throw new MetadataError(`cannot ${edit.kind} to ${name.text}: both the value and the addition must be text`);
       }

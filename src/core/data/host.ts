@@ -34,7 +34,7 @@ export interface Python {
    * `store.markUntracked()` if the result depends on anything but `store`.
    */
   evaluate(code: string, store: Store): string | undefined;
-  analyse(code: string, source?: Pick<Source, 'file' | 'line'>): CodeFacts;
+  analyse(code: string, place?: () => Pick<Source, 'file' | 'line'>): CodeFacts;
   hasLibraryFunction(name: Name): boolean;
   /** For a function of an addpylib module: its facts and the digest of its source. */
   libraryFunction(name: Name): (CodeFacts & { readonly digest: string }) | undefined;
@@ -56,7 +56,7 @@ let recordings = 0;
 export class Reads {
   readonly names: Name[] = [];
   listedKeys = false;
-  private readonly id = ++recordings;
+  readonly id = ++recordings;
 
   note(name: Name): void {
     if (name.seenBy === this.id) return;

@@ -28,9 +28,16 @@ export function keysOf(store: Store): Name[] {
   if (reads) reads.listedKeys = true;
   // The listing is one input. Recording each name would make the recipe depend on every value as well.
   host.reads = undefined;
-  const candidates = new Set(layersOf(store).flatMap((layer) => [...layer.variables.keys()]));
-  for (const [base] of store.conditionals.entries()) candidates.add(base);
-  const keys = [...candidates].filter((name) => hasKey(store, name));
+  const keys = [];
+  for (const layer of layersOf(store)) {
+    for (const name of layer.variables.keys()) {
+      // A name is listed for the nearest layer that holds it.
+      let nearest = store;
+      while (nearest !== layer && !nearest.variables.get(name)) nearest = nearest.parent!;
+      if (nearest === layer && hasKey(store, name)) keys.push(name);
+    }
+  }
+  for (const [base] of store.conditionals.entries()) if (!store.lookup(base) && hasKey(store, base)) keys.push(base);
   host.reads = reads;
   return keys;
 }

@@ -54,11 +54,24 @@ export function checksumOf(text: string): number {
   return (sum ^ (sum >>> 30)) & 0x3fffffff;
 }
 
+const names = new Map<string, Name>();
+
 export class Name {
   /** The name holds a reference, so key expansion may rename it. */
   readonly isComputed: boolean;
   /** The last recording that saw this name; see Reads. */
   seenBy = 0;
+  /** Its place in a NameTable. */
+  readonly scatter = Math.imul(names.size + 1, 0x9e3779b1) >>> 7;
+  /** How many parents the deepest datastore had that ever held this name. Lookups pass over deeper ones. */
+  deepest = -1;
+  /** Whether any datastore ever had a conditional value for it. */
+  everHadConditionals = false;
+  /** What signing keeps about it. */
+  notes: object | undefined = undefined;
+  /** The list of library functions that it was last looked for in, and whether it was there. */
+  library: object | undefined = undefined;
+  isInLibrary = false;
   private knownShape: Shape | undefined = undefined;
   private knownReference: string | undefined = undefined;
   private knownChecksum = 0;
@@ -104,8 +117,6 @@ export class Name {
     };
   }
 }
-
-const names = new Map<string, Name>();
 
 export function nameOf(text: string): Name {
   let name = names.get(text);

@@ -70,6 +70,7 @@ export class Conditionals {
   ) {}
 
   of(base: Name): readonly Conditional[] | undefined {
+    if (!base.everHadConditionals) return undefined;
     const found = this.recent.get(base);
     return found !== undefined || this.recent.has(base) ? found : this.settled.get(base);
   }
@@ -79,6 +80,7 @@ export class Conditionals {
       this.recent = new Map(this.recent);
       this.isShared = false;
     }
+    base.everHadConditionals = true;
     this.recent.set(base, list);
   }
 

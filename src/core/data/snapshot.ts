@@ -43,7 +43,9 @@ function unpack(host: Host, value: Packed): Value {
 }
 
 function allVariables(store: Store): Map<Name, Variable> {
-  return store.parent ? new Map([...allVariables(store.parent), ...store.variables]) : store.variables;
+  const all = store.parent ? allVariables(store.parent) : new Map<Name, Variable>();
+  for (const name of store.variables.keys()) all.set(name, store.variables.get(name)!);
+  return all;
 }
 
 function allExported(store: Store | undefined): Name[] {
@@ -85,7 +87,7 @@ export function restoreSnapshot(host: Host, snapshot: Snapshot): Store {
     if (weak !== undefined) variable.weak = unpack(host, weak);
     variable.edits = edits?.map(({ kind, text, when }) => ({ kind, text: unpack(host, text), when })) ?? NO_EDITS;
     if (flags) variable.flags = new Map(flags.map(([flag, value]) => [flag, unpack(host, value)]));
-    store.variables.set(name, variable);
+    store.put(name, variable);
     if (name.isComputed) computed.add(name);
   }
   for (const [text, list] of snapshot.conditionals) {
@@ -129,7 +131,7 @@ export function twinMaker(isFixed: (store: Store) => boolean): (store: Store) =>
     let twin = twins.get(store);
     if (twin) return twin;
     twin = new Store(store.host, store.parent && twinOf(store.parent));
-    twin.variables = new Map(store.variables);
+    twin.variables = store.variables.copy();
     // The variables are shared now, so neither side may change one in place.
     store.owner = {};
     twin.computedNames = [...store.computedNames];

@@ -7,6 +7,7 @@ import { Expander, type Expansion } from './expander.js';
 import type { Change, History, Origin } from './history.js';
 import type { Handler, Host } from './host.js';
 import { type Conditional, conditional, type Name, nameOf } from './name.js';
+import { NameTable } from './name-table.js';
 import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
 import { Conditionals } from './overrides.js';
 import { isList, isTruthy, type Value } from './value.js';
@@ -20,7 +21,7 @@ const NO_FILTERS: ReadonlyMap<string, string> = new Map();
 export const SAW_RENAMED = '_FAILPARSINGERRORHANDLED';
 
 export class Store implements Variables {
-  variables = new Map<Name, Variable>();
+  variables = new NameTable<Variable>();
   /** This layer's names that hold a reference, and those that were given an export flag. */
   computedNames: Name[] = [];
   exportedNames: Name[] = [];
@@ -37,11 +38,13 @@ export class Store implements Variables {
   owner: object = {};
   /** Changes that BitBake's expansion cache overlooks until the next write: a parent's writes, and new filters. */
   private unseenChanges: number;
+  private readonly depth: number;
 
   constructor(
     readonly host: Host,
     readonly parent?: Store,
   ) {
+    this.depth = parent ? parent.depth + 1 : 0;
     this.conditionals = parent?.conditionals.copy() ?? new Conditionals();
     this.overrideInputs = parent?.overrideInputs ?? FIRST_OVERRIDE_INPUTS;
     this.filters = parent?.filters ?? NO_FILTERS;
@@ -62,10 +65,24 @@ export class Store implements Variables {
   }
 
   lookup(name: Name): Variable | undefined {
-    const variable = this.variables.get(name);
-    if (this.parent) return variable ?? this.parent.lookup(name);
+    let variable = this.depth > name.deepest ? undefined : this.variables.get(name);
+    if (variable && this.parent) return variable;
+    for (let layer = this.parent; layer && !variable; layer = layer.parent) {
+      if (layer.depth <= name.deepest) variable = layer.variables.get(name);
+      if (variable && layer.parent) return variable;
+    }
     this.host.reads?.note(name);
     return variable;
+  }
+
+  put(name: Name, variable: Variable): void {
+    if (name.deepest < this.depth) name.deepest = this.depth;
+    this.variables.set(name, variable);
+  }
+
+  /** False while the next write would drop expansions that it does not touch. */
+  get isSteady(): boolean {
+    return this.unseenChanges === this.ancestorWrites();
   }
 
   conditionalsOf(name: Name): readonly Conditional[] | undefined {
@@ -98,12 +115,12 @@ export class Store implements Variables {
   }
 
   rawFlag(name: Name, flag: string, withWeak = true): Value {
-    this.expander.touch(name);
+    this.expander.touchFlags(name);
     return this.lookup(name)?.flag(flag, withWeak) ?? null;
   }
 
   flags(name: Name): Map<string, Value> {
-    this.expander.touch(name);
+    this.expander.touchFlags(name);
     return this.lookup(name)?.publicFlags() ?? new Map();
   }
 
@@ -188,7 +205,7 @@ export class Store implements Variables {
 
   unset(name: Name, origin?: Origin): void {
     if (origin) this.record(name, { ...origin, op: 'del', detail: '' });
-    this.variables.set(name, new Variable(this.owner));
+    this.put(name, new Variable(this.owner));
     if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
     this.changed(name);
     for (const { base, suffix } of name.shape.conditionals) {
@@ -218,8 +235,8 @@ export class Store implements Variables {
   /** Also drops edits and the weak default. Without a value of its own, the parent's variable shows again. */
   deleteFlags(name: Name): void {
     const { content } = this.writable(name);
-    if (content === undefined) this.variables.delete(name);
-    else this.variables.set(name, Object.assign(new Variable(this.owner), { content }));
+    if (content === undefined) this.variables.set(name, undefined);
+    else this.put(name, Object.assign(new Variable(this.owner), { content }));
   }
 
   /** Moves the value, the edits and the conditional values, but no flags. */
@@ -282,8 +299,8 @@ export class Store implements Variables {
     const found = this.lookup(name);
     if (found?.owner === this.owner) return found;
     const variable = found?.copyFor(this.owner) ?? new Variable(this.owner);
-    if (name.isComputed && !this.variables.has(name)) this.computedNames.push(name);
-    this.variables.set(name, variable);
+    if (name.isComputed && !this.variables.get(name)) this.computedNames.push(name);
+    this.put(name, variable);
     return variable;
   }
 

@@ -20,6 +20,8 @@ export class Variable {
   flags: Map<string, Value> | undefined = undefined;
   /** The last result of applying `edits`. Handing out the same string again spares hashing it again. */
   joined: { base: Value; active: number; edits: readonly Edit[]; text: string } | undefined = undefined;
+  /** What the signer made of the flags. A write to them drops it. */
+  traits: object | undefined = undefined;
   private ownsFlags = false;
 
   constructor(readonly owner: object) {}
@@ -30,6 +32,7 @@ export class Variable {
     copy.weak = this.weak;
     copy.edits = this.edits;
     copy.flags = this.flags;
+    copy.traits = this.traits;
     this.ownsFlags = false;
     return copy;
   }
@@ -45,8 +48,12 @@ export class Variable {
   }
 
   writableFlags(): Map<string, Value> {
+    this.traits = undefined;
     if (!this.ownsFlags || !this.flags) {
-      this.flags = new Map(this.flags);
+      const flags = new Map<string, Value>();
+      // Twice as fast as handing the constructor a Map.
+      this.flags?.forEach((value, flag) => flags.set(flag, value));
+      this.flags = flags;
       this.ownsFlags = true;
     }
     return this.flags;

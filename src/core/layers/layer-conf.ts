@@ -20,7 +20,7 @@ export function findConfFile(files: Files, name: string, bbpath: string | undefi
 }
 
 /** Writes the value in place of each reference, since the variable is about to change. */
-export function freezeReferences(store: Store, variable: string, names = [...store.variables.keys()]): void {
+export function freezeReferences(store: Store, variable: string, names = store.variables.keys()): void {
   const { reference } = nameOf(variable);
   const value = store.rawText(variable) ?? '';
   for (const name of names) {

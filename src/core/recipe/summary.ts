@@ -109,7 +109,10 @@ export function describeTasks(store: Store, tasks: readonly string[]): void {
 
 /** Entries are PATH:True or PATH:False, and a path may hold blanks. */
 export function parseChecksumList(text: string): [path: string, exists: boolean][] {
-  return [...text.matchAll(/\s*(.+?):(True|False)(?=\s|$)/gs)].map(([, path, exists]) => [path!, exists === 'True']);
+  const parts = text.split(/:(True|False)(?:\s+|$)/);
+  const entries: [string, boolean][] = [];
+  for (let at = 1; at < parts.length; at += 2) entries.push([parts[at - 1]!.trimStart(), parts[at] === 'True']);
+  return entries;
 }
 
 function summariseTasks(

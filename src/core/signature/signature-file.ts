@@ -1,6 +1,7 @@
 /** What went into base hashes, in the layout of BitBake's signature files. */
 import { sorted } from '../text/words.js';
-import type { Input, Signatures } from './base-hash.js';
+import type { Signatures } from './base-hash.js';
+import type { Input } from './input.js';
 
 export type InputValues = Record<string, string | null>;
 
@@ -19,12 +20,12 @@ function needsOf({ needs, needsExports }: Input, { exports }: Signatures): strin
 
 export function inputValues(signatures: Signatures, task: string): InputValues {
   const signature = signatures.tasks.get(task);
-  const inputs = signature ? [signature.task, ...signature.inputs] : [];
+  const inputs = signature ? [signature.task, ...signature.inputs()] : [];
   return Object.fromEntries(inputs.map(({ name, value }) => [name.text, value]));
 }
 
 export function describeBaseHash(signatures: Signatures, task: string): Record<string, unknown> {
-  const inputs = signatures.tasks.get(task)?.inputs ?? [];
+  const inputs = signatures.tasks.get(task)?.inputs() ?? [];
   return {
     taskdeps: asSet(namesOf(inputs)),
     gendeps: Object.fromEntries(inputs.map((input) => [input.name.text, asSet(needsOf(input, signatures))])),
@@ -35,10 +36,10 @@ export function describeBaseHash(signatures: Signatures, task: string): Record<s
 /** For all tasks at once: their hashes, what each reaches, what each input needs, and each input's value. */
 export function describeInputs(signatures: Signatures): Record<string, string | null | string[]>[] {
   const tasks = [...signatures.tasks];
-  const inputs = [...new Set(tasks.flatMap(([, signature]) => [signature.task, ...signature.inputs]))];
+  const inputs = [...new Set(tasks.flatMap(([, signature]) => [signature.task, ...signature.inputs()]))];
   return [
     Object.fromEntries(tasks.map(([task, { hash }]) => [task, hash])),
-    Object.fromEntries(tasks.map(([task, signature]) => [task, namesOf(signature.inputs)])),
+    Object.fromEntries(tasks.map(([task, signature]) => [task, namesOf(signature.inputs())])),
     Object.fromEntries(inputs.map((input) => [input.name.text, needsOf(input, signatures)])),
     Object.fromEntries(inputs.map(({ name, value }) => [name.text, value])),
   ];

@@ -1,0 +1,60 @@
+/**
+ * What a read would give, where that can be told with no effect at all: no Python runs, nothing is remembered and
+ * nothing counts as read. Undefined means that only the read itself can tell. A write to a flag changes no value found
+ * here, other than that flag's.
+ */
+import type { Name } from './name.js';
+import type { Store } from './store.js';
+import { templateOf } from './template.js';
+
+type Peeked = string | null | undefined;
+
+const DEEPEST = 12;
+const LONGEST = 20_000;
+
+/** The caller keeps `store.host.reads` from hearing of it. */
+export function peekRaw(store: Store, name: Name): Peeked {
+  const overrides = store.expander.settledOverrides;
+  const candidates = store.conditionalsOf(name);
+  if (candidates && (!overrides || overrides.choose(candidates))) return undefined;
+  const variable = store.lookup(name);
+  if (!variable) return null;
+  let value = variable.assigned(true);
+  if (value !== null && typeof value !== 'string') return undefined;
+  for (const { kind, text, when } of variable.edits) {
+    if (!overrides) return undefined;
+    if (!overrides.allActive(when)) continue;
+    if (kind === 'remove' || typeof text !== 'string') return undefined;
+    value = kind === 'append' ? (value ?? '') + text : text + (value ?? '');
+  }
+  return value;
+}
+
+export function peekExpanded(store: Store, text: string, depth = 0): string | undefined {
+  if (!text.includes('${')) return text;
+  const { references } = templateOf(text);
+  if (!references || depth > DEEPEST || text.includes('${@')) return undefined;
+  const inputs = [];
+  for (const name of references.holes) {
+    const value = peekValue(store, name, depth + 1);
+    if (typeof value !== 'string') return undefined;
+    inputs.push(value);
+  }
+  const filled = references.measure(inputs) > LONGEST ? undefined : references.fill(inputs);
+  return filled?.isOpen ? undefined : filled?.text;
+}
+
+export function peekValue(store: Store, name: Name, depth = 0): Peeked {
+  const known = store.expander.remembered(name);
+  if (known === 'volatile') return undefined;
+  if (known) return known.value === null || typeof known.value === 'string' ? known.value : undefined;
+  const raw = peekRaw(store, name);
+  if (!raw) return raw;
+  return store.filterOf(name) ? undefined : peekExpanded(store, raw, depth);
+}
+
+export function peekFlag(store: Store, name: Name, flag: string, expand: boolean): Peeked {
+  const raw = store.lookup(name)?.flag(flag, true) ?? null;
+  if (typeof raw !== 'string') return raw === null ? null : undefined;
+  return expand ? peekExpanded(store, raw) : raw;
+}

@@ -1,0 +1,278 @@
+/** Finds what each input of a signature needs, and the text that stands for it. Every detail is BitBake's. */
+import type { Expansion } from '../data/expander.js';
+import type { CodeFacts } from '../data/host.js';
+import { hasKey, isExported, namesWithExportFlags } from '../data/keys.js';
+import { type Name, nameOf } from '../data/name.js';
+import type { Store } from '../data/store.js';
+import { isTruthy, type Value } from '../data/value.js';
+import type { Variable } from '../data/variable.js';
+import { MetadataError } from '../errors.js';
+import { type Release, releaseOf } from '../release.js';
+import { sorted, words } from '../text/words.js';
+import { Input, notesOn } from './input.js';
+import { shellCalls } from './shell-calls.js';
+
+type Tests = ReadonlyMap<string, readonly string[]>;
+
+const NONE: readonly never[] = [];
+
+/** What a variable's flags say about its signature. Most variables bring theirs unchanged from the configuration. */
+class Traits {
+  readonly kind: 'fixed' | 'python' | 'shell' | 'text';
+  readonly flags: Map<string, Value>;
+  /** The flags that name further inputs, and the flags that are inputs themselves. */
+  readonly lists: readonly string[];
+  readonly counted: Name[] = [];
+  readonly excludes: boolean;
+  readonly unwanted: Value;
+
+  constructor(
+    name: Name,
+    variable: Variable,
+    readonly ignoredFlags: ReadonlySet<string>,
+  ) {
+    const flags = (this.flags = variable.publicFlags());
+    if (flags.has('vardepvalue')) this.kind = 'fixed';
+    else if (isTruthy(flags.get('func'))) this.kind = isTruthy(flags.get('python')) ? 'python' : 'shell';
+    else this.kind = 'text';
+    const isFunction = this.kind === 'python' || this.kind === 'shell';
+    this.lists = (isFunction ? ['prefuncs', 'postfuncs', 'exports', 'vardeps'] : ['vardeps']).filter((flag) =>
+      flags.has(flag),
+    );
+    this.excludes = flags.has('vardepsexclude');
+    this.unwanted = flags.get('vardepvalueexclude') ?? null;
+    // With no list of exclusions, no flag counts at all.
+    if (ignoredFlags.size)
+      for (const flag of flags.keys()) if (!ignoredFlags.has(flag)) this.counted.push(name.withFlag(flag));
+  }
+}
+
+/** The words of the last few texts. The same lists come up in every recipe. */
+function remembering<Result>(make: (found: string[]) => Result): (text: string | undefined) => Result {
+  const known = new Map<string | undefined, Result>();
+  return (text) => {
+    let result = known.get(text);
+    if (result) return result;
+    if (known.size >= 500) known.clear();
+    known.set(text, (result = make(words(text))));
+    return result;
+  };
+}
+
+const wordSet = remembering((found) => new Set(found));
+const nameList = remembering((found) => found.map(nameOf));
+
+function joinTests(all: Tests | undefined, more: Tests): Tests {
+  if (!all) return more;
+  const joined = new Map(all);
+  for (const [variable, items] of more) joined.set(variable, [...new Set([...(all.get(variable) ?? NONE), ...items])]);
+  return joined;
+}
+
+let signers = 0;
+
+export class Signer {
+  /** Inputs in the order of discovery. Those that `examineAll` has not come to are still blank. */
+  private readonly found: Input[] = [];
+  private id = 0;
+  private readonly release: Release;
+  private readonly exportedNames: Name[];
+  private readonly ignoredFlags: ReadonlySet<string>;
+  /** Functions are scanned under BB_HASH_CODEPARSER_VALS, so that recipes mostly agree on their text. */
+  private readonly codeStore: Store;
+  exports: Input[] | undefined;
+  /** What the input under examination needs so far, and the names that its [vardepsexclude] takes out. */
+  private readonly needs: Name[] = [];
+  private needed = 0;
+  private excluded: readonly Name[] = NONE;
+  /** A task is an input even when its name is ignored. */
+  private readonly ignoredTasks = new Map<Name, Input>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly ignored: ReadonlySet<Name>,
+  ) {
+    this.release = releaseOf(store);
+    this.exportedNames = namesWithExportFlags(store).filter((name) => !ignored.has(name) && isExported(store, name));
+    this.ignoredFlags = wordSet(store.text('BB_SIGNATURE_EXCLUDE_FLAGS'));
+    this.codeStore = store.copy();
+    for (const entry of words(store.text('BB_HASH_CODEPARSER_VALS'))) {
+      const equals = entry.indexOf('=');
+      if (equals < 0) throw new MetadataError(`BB_HASH_CODEPARSER_VALS holds "${entry}", which is not NAME=VALUE`);
+      this.codeStore.set(entry.slice(0, equals), entry.slice(equals + 1));
+    }
+  }
+
+  task(name: Name): Input {
+    this.claimNames();
+    let input = this.input(name) ?? this.ignoredTasks.get(name);
+    if (!input) {
+      this.ignoredTasks.set(name, (input = new Input(name, notesOn(name))));
+      this.found.push(input);
+    }
+    return input;
+  }
+
+  examineAll(): Input[] {
+    for (let at = 0; at < this.found.length; at++) this.examine(this.found[at]!);
+    return this.found;
+  }
+
+  /** The inputs hang on their names, for speed. Python may start another signer meanwhile, which takes them over. */
+  private claimNames(): void {
+    if (this.id === signers && this.id) return;
+    this.id = ++signers;
+    for (const input of this.found) Object.assign(input.notes, { signer: this.id, input });
+    for (const name of this.ignored) Object.assign(notesOn(name), { signer: this.id, input: null });
+  }
+
+  /** Null for an ignored name. */
+  private input(name: Name): Input | null {
+    const notes = notesOn(name);
+    if (notes.signer !== this.id) {
+      notes.signer = this.id;
+      this.found.push((notes.input = new Input(name, notes)));
+    }
+    return notes.input;
+  }
+
+  private need(names: readonly Name[]): void {
+    for (let at = 0; at < names.length; at++) this.needs[this.needed++] = names[at]!;
+  }
+
+  private examine(input: Input): void {
+    const { name, notes } = input;
+    this.needed = 0;
+    this.excluded = NONE;
+    const library = notes.isDotted ? this.store.host.python.libraryFunction(name) : undefined;
+    if (library) input.value = this.withTests(library.digest, this.addFacts(library, undefined));
+    else if (notes.isFlag) input.value = this.examineFlag(name.text);
+    else input.value = this.examineVariable(input);
+
+    const { excluded, needs } = this;
+    this.claimNames();
+    if (input.needsExports && excluded.some((one) => this.exportedNames.includes(one))) {
+      input.needsExports = false;
+      this.need(this.exportedNames);
+    }
+    if (input.needsExports) this.exports ??= this.exportedNames.map((one) => this.input(one)!);
+    for (let at = 0; at < this.needed; at++) {
+      const needed = excluded.length && excluded.includes(needs[at]!) ? null : this.input(needs[at]!);
+      if (needed) input.needs.push(needed);
+    }
+  }
+
+  private examineFlag(text: string): string | null {
+    const [owner, flag = ''] = text.slice(0, -1).split('[');
+    if (flag === 'vardepvalueexclude') return '';
+    const expansion = this.store.expander.flagExpansion(nameOf(owner!), flag);
+    this.addExpansion(expansion);
+    return this.store.show(expansion.raw) ?? null;
+  }
+
+  private listed(name: Name, flag: string): readonly Name[] {
+    return nameList(this.store.show(this.store.flag(name, flag)));
+  }
+
+  private examineVariable(input: Input): string | null {
+    const { store } = this;
+    const { name } = input;
+    const variable = store.lookup(name);
+    if (!variable?.flags) return this.examineText(store.expander.expansion(name));
+    let traits = variable.traits as Traits | undefined;
+    if (traits?.ignoredFlags !== this.ignoredFlags)
+      variable.traits = traits = new Traits(name, variable, this.ignoredFlags);
+
+    if (traits.excludes) this.excluded = this.listed(name, 'vardepsexclude');
+    let value: string | null;
+    if (traits.kind === 'python') value = this.examinePython(name, traits.flags);
+    else if (traits.kind === 'shell') value = this.examineShell(input, traits.flags);
+    else if (traits.kind === 'text') value = this.examineText(store.expander.expansion(name));
+    else value = store.show(store.flag(name, 'vardepvalue')) ?? null;
+
+    for (const unwanted of store.show(traits.unwanted)?.split('|') ?? NONE) {
+      if (unwanted) value = value?.replaceAll(unwanted, '') ?? null;
+    }
+    this.need(traits.counted);
+    for (const flag of traits.lists) this.need(this.listed(name, flag));
+    return value;
+  }
+
+  private examinePython(name: Name, flags: Map<string, Value>): string {
+    const code = this.codeStore.show(this.codeStore.raw(name)) ?? '';
+    const place = () => ({
+      file: String(flags.get('filename') ?? name.text),
+      line: Number(flags.get('lineno')) + 1 || 1,
+    });
+    return this.withTests(code, this.addFacts(this.store.host.python.analyse(code, place), undefined));
+  }
+
+  private examineShell(input: Input, flags: Map<string, Value>): string {
+    const expansion = this.codeStore.expander.expansion(input.name);
+    const script = typeof expansion.value === 'string' ? expansion.value : '';
+    this.addCalls(shellCalls(script, this.release, input.name, flags));
+    input.needsExports = true;
+    return this.examineText(expansion);
+  }
+
+  private examineText(expansion: Expansion): string {
+    const { raw, removals } = expansion;
+    const text = typeof raw === 'string' ? raw : isTruthy(raw) ? this.store.show(raw)! : '';
+    let value = this.withTests(text, this.addExpansion(expansion));
+    if (removals.length === 0) return value;
+    for (const [index, operand] of sorted(removals).entries()) {
+      const removal = this.store.expansionOf(operand);
+      const { needed } = this;
+      const tests = this.addExpansion(removal);
+      // An inherited slip: only the first operand's references become dependencies, and none of its calls.
+      this.needed = needed;
+      if (index === 0) {
+        this.need(removal.references);
+        for (const code of removal.expressions) this.need(this.store.host.python.analyse(code).references);
+      }
+      value = this.withTests(`${value}\n_remove of ${operand}`, tests);
+    }
+    return value;
+  }
+
+  private addExpansion({ references, expressions }: Expansion): Tests | undefined {
+    this.need(references);
+    let tests: Tests | undefined;
+    for (let at = 0; at < expressions.length; at++)
+      tests = this.addFacts(this.store.host.python.analyse(expressions[at]!), tests);
+    return tests;
+  }
+
+  private addFacts({ references, calls, tests }: CodeFacts, earlier: Tests | undefined): Tests | undefined {
+    this.need(references);
+    this.addCalls(calls);
+    return tests.size ? joinTests(earlier, tests) : earlier;
+  }
+
+  /** Only a call of a variable or of a library function counts. */
+  private addCalls(calls: readonly Name[]): void {
+    const { store } = this;
+    for (let at = 0; at < calls.length; at++) {
+      const name = calls[at]!;
+      // Most calls are of Python's or the host's own functions, which no datastore has ever held.
+      const mayBeHeld = name.deepest >= 0 || name.everHadConditionals;
+      if (!mayBeHeld) store.host.reads?.note(name);
+      const isDefined = (mayBeHeld && hasKey(store, name)) || store.host.python.hasLibraryFunction(name);
+      if (isDefined && !name.text.startsWith('__')) this.needs[this.needed++] = name;
+    }
+  }
+
+  /** A test for a word depends on the outcome, not on the whole variable. */
+  private withTests(value: string, tests: Tests | undefined): string {
+    if (!tests) return value;
+    for (const variable of sorted(tests.keys())) {
+      const name = nameOf(variable);
+      if (this.excluded.includes(name) || this.ignored.has(name)) continue;
+      const present = wordSet(this.store.show(this.store.value(name)));
+      for (const item of sorted(new Set(tests.get(variable)))) {
+        value += `\n${variable}{${item}} = ${words(item).every((word) => present.has(word)) ? 'Set' : 'Unset'}`;
+      }
+    }
+    return value;
+  }
+}
