@@ -25,5 +25,6 @@ export type {
   RecipeGraph,
   RecipeNode,
   Reparse,
+  Setting,
   VersionRow,
 } from './api/types/results.js';

@@ -9,7 +9,7 @@ import type { PlanRequest } from '../streams/plan-stage.js';
 import type { Workspace } from '../streams/workspace.js';
 import { BuildError } from './errors.js';
 import { KeptRun } from './kept-runs.js';
-import { publicRecipe } from './publish.js';
+import { publicRecipe, publicSetting } from './publish.js';
 import { type Sink, streamOf } from './stream.js';
 import { Turns } from './turns.js';
 import type {
@@ -20,7 +20,7 @@ import type {
   VariableOptions,
 } from './types/build-directory.js';
 import type { BuildEvent } from './types/events.js';
-import type { PlannedTask, Recipe } from './types/results.js';
+import type { PlannedTask, Recipe, Setting } from './types/results.js';
 
 const RECIPES_EXAMINED = 25;
 
@@ -66,10 +66,26 @@ function sendRecipes(workspace: Workspace, sink: Sink<Recipe>): Promise<void> {
   });
 }
 
+async function sendPlan(workspace: Workspace, request: PlanRequest, sink: Sink<PlannedTask>): Promise<void> {
+  const { tasks, waves } = await workspace.plan(request);
+  const recipes = new Map([...new Set(tasks.map(({ recipe }) => recipe))].map((one) => [one, publicRecipe(one)]));
+  for (const number of waves.flat()) {
+    const { id, name, recipe, needs } = tasks[number]!;
+    sink.next({ id, name, recipe: recipes.get(recipe)!, needs: needs.map((need) => tasks[need]!.id) });
+    await workspace.bus.caughtUp();
+    sink.signal.throwIfAborted();
+  }
+}
+
+async function readSettings(workspace: Workspace, names: readonly string[]): Promise<Record<string, Setting>> {
+  const found = await workspace.command((session) => session.settings(...names));
+  return Object.fromEntries(names.map((name) => [name, publicSetting(found[name]!)]));
+}
+
 async function build(turns: Turns, request: BuildRequest, sink: Sink<BuildEvent>): Promise<void> {
   let run: KeptRun | undefined;
   const hear = (event: BuildEvent): void => (run?.note(event), sink.next(event));
-  await turns.take({ ...sink, hear }, async (workspace) => {
+  await turns.take({ ...sink, hear, isStrict: true }, async (workspace) => {
     const targets = await workspace.command(async (session) => {
       const isNamed = request.targets.length > 0 || request.recipeFile !== undefined;
       const named = isNamed ? request.targets : words((await session.settings('BBTARGETS')).BBTARGETS.value);
@@ -94,25 +110,21 @@ export function openBuildDirectory(path: string, options: OpenOptions = {}): Bui
     logging: { level: logging?.level ?? Level.note, domains: logging?.domains ?? {} },
   };
   const turns = new Turns(session, options);
+  const strictStream = <Value>(
+    send: (workspace: Workspace, sink: Sink<Value>) => Promise<void>,
+    signal?: AbortSignal,
+  ) => streamOf<Value>((sink) => turns.take({ ...sink, isStrict: true }, (workspace) => send(workspace, sink)), signal);
   return {
     variables: <Name extends string>(names: readonly Name[], how: VariableOptions = {}) =>
       turns.take(how, (workspace) => readVariables(workspace, names, how)) as Promise<Record<Name, string | undefined>>,
+    settings: (names, how = {}) => turns.take(how, (workspace) => readSettings(workspace, names)),
     environment: (scope = {}) => turns.take(scope, (workspace) => workspace.environment(scope)),
-    recipes: ({ signal } = {}) =>
-      streamOf<Recipe>((sink) => turns.take(sink, (workspace) => sendRecipes(workspace, sink)), signal),
+    recipes: (how = {}) => strictStream(sendRecipes, how.signal),
+    revisionsChanged: (how = {}) => turns.take(how, (workspace) => workspace.revisionsChanged()),
     versions: (how = {}) => turns.take(how, (workspace) => workspace.versions()),
     plan(targets, how = {}) {
       const request = { ...planRequest(targets, how), allowIncomplete: true };
-      return streamOf<PlannedTask>(async (sink) => {
-        const { tasks, waves } = await turns.take(sink, (workspace) => workspace.plan(request));
-        const recipes = new Map([...new Set(tasks.map(({ recipe }) => recipe))].map((one) => [one, publicRecipe(one)]));
-        for (const number of waves.flat()) {
-          const { id, name, recipe, needs } = tasks[number]!;
-          sink.next({ id, name, recipe: recipes.get(recipe)!, needs: needs.map((need) => tasks[need]!.id) });
-          await sink.brake();
-          sink.signal.throwIfAborted();
-        }
-      }, how.signal);
+      return strictStream<PlannedTask>((workspace, sink) => sendPlan(workspace, request, sink), how.signal);
     },
     graph: (targets, how = {}) =>
       turns.take(how, async (workspace) =>
@@ -129,6 +141,7 @@ export function openBuildDirectory(path: string, options: OpenOptions = {}): Bui
         const { explain } = await import('./explain/explanation.js');
         return explain(workspace, planRequest([spelled], {}), how.limit ?? RECIPES_EXAMINED);
       }),
+    logMore: (domains) => turns.logMore(domains),
     finishEarly: () => turns.finishEarly(),
     close: () => turns.close(),
   };

@@ -1,10 +1,11 @@
 /** Copies the engine's data into the public types field by field, so that nothing becomes a promise by accident. */
+import type { Setting as EngineSetting } from '../core/layers/settings.js';
 import { versionOf } from '../core/providers/choice.js';
 import { parseRecipeId } from '../core/recipe/id.js';
 import type { Summary } from '../core/recipe/summary.js';
 import type { BuildEvent as EngineEvent, EventOf } from '../streams/events.js';
 import type { BuildEvent } from './types/events.js';
-import type { Recipe } from './types/results.js';
+import type { Recipe, Setting } from './types/results.js';
 
 type Type = BuildEvent['type'];
 /** The fields that the engine's event has under the same name and with a type that fits. */
@@ -38,6 +39,14 @@ export function publicEvent(event: EngineEvent): BuildEvent | undefined {
     if (value !== undefined) copy[field] = value;
   }
   return copy as BuildEvent;
+}
+
+export function publicSetting({ name, value, place }: EngineSetting): Setting {
+  return {
+    name,
+    ...(value !== undefined && { value }),
+    ...(place && { place: { file: place.file, line: place.line } }),
+  };
 }
 
 export function publicRecipe(summary: Summary): Recipe {

@@ -11,6 +11,8 @@ const MOST_ERRORS = 100;
 
 export interface Caller {
   readonly signal?: AbortSignal | undefined;
+  /** Any error that is logged fails the operation, even if the work carries on. */
+  readonly isStrict?: boolean;
   brake?(): Promise<void> | undefined;
   hear?(event: BuildEvent): void;
 }
@@ -23,7 +25,7 @@ export class Turns {
   private current: { workspace: Workspace; release(): void } | undefined;
 
   constructor(
-    private readonly session: SessionOptions,
+    private session: SessionOptions,
     private readonly options: OpenOptions,
   ) {}
 
@@ -39,6 +41,14 @@ export class Turns {
       const leaveQueue = (): void => void (hasBegun || reject(signal!.reason));
       signal?.addEventListener('abort', leaveQueue);
       result.then(resolve, reject).finally(() => signal?.removeEventListener('abort', leaveQueue));
+    });
+  }
+
+  logMore(levels: Readonly<Record<string, number>>): Promise<void> {
+    return this.take({}, async (workspace) => {
+      await workspace.logMore(levels);
+      const { logging } = await workspace.command(async ({ request }) => request);
+      this.session = { ...this.session, logging };
     });
   }
 
@@ -101,7 +111,7 @@ export class Turns {
     try {
       const result = await work(workspace);
       for (const signal of signals) signal.throwIfAborted();
-      if (errors.length) throw new CommandFailed(errors[0]);
+      if (errors.length && caller.isStrict) throw new CommandFailed(errors[0]);
       return result;
     } catch (error) {
       for (const signal of signals) signal.throwIfAborted();

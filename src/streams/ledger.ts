@@ -2,6 +2,7 @@
  * What each task was made of in the last builds, so that a rebuild can be traced to the task where it began. The values
  * behind a base hash are too big to keep here; signature files have them. One key a recipe: `ledger:[mc:NAME:]PN`.
  */
+import { stampTime } from '../actors/stamps.js';
 import type { Task, TaskGraph } from '../core/graph/task-graph.js';
 import { mcPrefix } from '../core/recipe/id.js';
 import type { Identity } from './hash-stage.js';
@@ -32,6 +33,8 @@ export interface Entry {
   states: State[];
   /** The last build that left it complete. */
   doneAt?: number;
+  /** Its unihash, if that build found that nothing needed its result, and so left no stamp. */
+  sparedAs?: string;
   /** The last build that worked on it, and the `doneAt` from before that. */
   last?: { readonly time: number; readonly outcome: Exclude<Outcome, 'skipped'>; readonly doneBefore?: number };
 }
@@ -80,9 +83,12 @@ export async function recordBuild(
     if (outcome !== 'skipped') entry.last = { time, outcome, doneBefore: entry.doneAt };
     if (outcome === 'failed') continue;
     entry.doneAt = time;
+    const { unihash, stamp, restoredStamp } = identities[task.number]!;
+    const isSpared = task.setscene && (stampTime(stamp) ?? stampTime(restoredStamp)) === undefined;
+    entry.sparedAs = isSpared ? unihash : undefined;
     const makeup = present[task.number]!;
     if (entry.states[0] && isSameMakeup(entry.states[0], makeup)) continue;
-    const state = { ...makeup, since: time, stamp: task.recipe.stamp, unihash: identities[task.number]!.unihash };
+    const state = { ...makeup, since: time, stamp: task.recipe.stamp, unihash };
     entry.states = [state, ...entry.states].slice(0, MOST_STATES);
   }
   await (await session.database()).write([...ledger].map(([label, page]) => [`ledger:${label}`, JSON.stringify(page)]));

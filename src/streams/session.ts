@@ -67,7 +67,9 @@ export class Session {
   async open(): Promise<void> {
     const { configuration, bus } = this;
     this.services.push((this.fetcher = await offerFetcher(this.request.folder, () => this.request.niceness)));
-    this.opened = await configuration.ask('open', this.request);
+    const giveUp = (): void => void configuration.ask('stopWaiting').catch(() => undefined);
+    const impatience = this.interruption.requests.subscribe(giveUp);
+    this.opened = await configuration.ask('open', this.request).finally(() => impatience.unsubscribe());
     await this.renice();
     this.addresses = await startServers(
       await this.settings(...SERVICE_SETTINGS),

@@ -67,6 +67,7 @@ export class ConfigurationActor {
   private collections: readonly Collection[] = [];
   private nursery: Wire[] | undefined;
   private nurseries = 0;
+  private readonly waiting = new AbortController();
 
   constructor(private readonly notify: (notice: Notice) => void) {}
 
@@ -86,7 +87,7 @@ export class ConfigurationActor {
     const evaluator = (this.evaluator = new Evaluator(this.process.channel, request, log));
     evaluator.operations.event = (_, event: string, fields: Announcement['fields']) =>
       this.notify({ announcement: { event, fields } });
-    if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir);
+    if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir, this.waiting.signal);
     this.parsedFrom = this.stores = evaluator.readConfiguration(request);
     this.collections = readCollections(this.store(''));
     const all = [...this.stores];
@@ -99,6 +100,11 @@ export class ConfigurationActor {
         ...new Set(all.flatMap(([, { handlers }]) => handlers.flatMap(({ mask }) => (mask.length ? mask : ['*'])))),
       ],
     };
+  }
+
+  /** Makes `open` fail if another command holds the build directory. */
+  stopWaiting(): void {
+    this.waiting.abort();
   }
 
   async close(): Promise<void> {

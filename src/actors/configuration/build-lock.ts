@@ -1,7 +1,7 @@
 /** One command at a time in a build directory. The lock is BitBake's, so the two engines keep each other out too. */
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MetadataError, PythonError } from '../../core/errors.js';
+import { AlreadyReported, MetadataError, PythonError } from '../../core/errors.js';
 import { Level } from '../../core/log.js';
 import type { Interpreter } from '../python/interpreter.js';
 
@@ -9,7 +9,7 @@ const PATIENCE_MS = 60_000;
 const QUIET_MS = 1000;
 
 /** Node cannot flock, so Python holds the lock, and it is freed however the engine ends. */
-export async function lockBuildDirectory(python: Interpreter, topDir: string): Promise<void> {
+export async function lockBuildDirectory(python: Interpreter, topDir: string, signal: AbortSignal): Promise<void> {
   const path = join(topDir, 'bitbake.lock');
   const start = Date.now();
   for (let hasSaid = false; ; await sleep(50)) {
@@ -22,6 +22,7 @@ export async function lockBuildDirectory(python: Interpreter, topDir: string): P
         : error;
     }
     if (holder === null) return;
+    if (signal.aborted) throw new AlreadyReported();
     const waited = Date.now() - start;
     const busy = `${topDir} is in use by ${/^\d+/.test(holder) ? `process ${parseInt(holder)}` : 'another command'}`;
     if (waited > PATIENCE_MS)

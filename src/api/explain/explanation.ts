@@ -1,6 +1,6 @@
 /** Why a target is built, why its recipe was parsed again, and why that recipe was chosen. */
 import { type Reparse as NotedReparse, reparseKey } from '../../actors/store/reparse.js';
-import { MetadataError, type Place } from '../../core/errors.js';
+import { MetadataError } from '../../core/errors.js';
 import type { FoundRecipe } from '../../core/layers/discovery.js';
 import type { Setting } from '../../core/layers/settings.js';
 import { type Chooser, versionOf } from '../../core/providers/choice.js';
@@ -10,16 +10,12 @@ import { hashTasks } from '../../streams/hash-stage.js';
 import { type PlanRequest, planTasks, resolveRequest } from '../../streams/plan-stage.js';
 import type { Session } from '../../streams/session.js';
 import type { Workspace } from '../../streams/workspace.js';
-import { publicRecipe } from '../publish.js';
+import { publicRecipe, publicSetting } from '../publish.js';
 import type { Choice, Explanation, Reparse } from '../types/results.js';
 import { taskLabel, traceRebuild } from './rebuild.js';
 
-function placed(name: string, place: Place | undefined): NonNullable<Reparse['variables']>[number] {
-  return place ? { name, place: { file: place.file, line: place.line } } : { name };
-}
-
-function bySetting({ name, value = '', place }: Setting, others: string[]): Choice {
-  return { rule: 'setting', setting: { ...placed(name, place), value }, others };
+function bySetting(setting: Setting, others: string[]): Choice {
+  return { rule: 'setting', setting: publicSetting(setting), others };
 }
 
 function providerChoice(chooser: Chooser, name: string, chosen: Recipe): Choice {
@@ -54,7 +50,11 @@ async function lastReparse(session: Session, recipe: FoundRecipe): Promise<Repar
   if (reason.kind === 'file') return { time, kind: 'file', file: reason.file };
   if (reason.kind !== 'variables') return { time, kind: reason.kind };
   const places = await session.configuration.ask('places', reason.names, recipe.mc);
-  return { time, kind: 'variables', variables: reason.names.map((name, at) => placed(name, places[at])) };
+  return {
+    time,
+    kind: 'variables',
+    variables: reason.names.map((name, at) => publicSetting({ name, value: undefined, place: places[at] })),
+  };
 }
 
 export function explain(workspace: Workspace, request: PlanRequest, limit: number): Promise<Explanation> {

@@ -24,13 +24,19 @@ export function taskLabel(task: Task): string {
 }
 
 /** The tasks without a stamp that no result in place stands in for. */
-function dueTasks({ graph: { tasks }, identities }: HashedPlan, target: number): Set<number> {
+function dueTasks(
+  { graph: { tasks }, identities }: HashedPlan,
+  entries: readonly (Entry | undefined)[],
+  target: number,
+): Set<number> {
   const clock = stampClock(identities);
   const due = new Set<number>();
   const reached = new Set([target]);
   for (const number of reached) {
     const { setscene, needs } = tasks[number]!;
-    const isInPlace = isStamped(tasks, clock, number) || (setscene && clock(number, 'restored') !== undefined);
+    const isSpared = number !== target && entries[number]?.sparedAs === identities[number]!.unihash;
+    const isInPlace =
+      isSpared || isStamped(tasks, clock, number) || (setscene && clock(number, 'restored') !== undefined);
     if (!isInPlace) due.add(number);
     if (!isInPlace || !setscene) for (const need of needs) reached.add(need);
   }
@@ -122,7 +128,7 @@ export async function traceRebuild(
   const [ledger, present] = await Promise.all([readLedger(session, graph), makeups(session, graph)]);
   const entries: (Entry | undefined)[] = tasks.map((task) => ledger.get(recipeLabel(task))![task.name]);
   const builtAt = entries.reduce((latest, entry) => Math.max(latest, entry?.last?.time ?? 0), 0);
-  const due = dueTasks(plan, target);
+  const due = dueTasks(plan, entries, target);
   const busy = due.size ? due : new Set([...tasks.keys()].filter((number) => entries[number]?.last?.time === builtAt));
   const doneAt = (number: number): number | undefined =>
     due.size ? entries[number]?.doneAt : entries[number]?.last?.doneBefore;
@@ -145,7 +151,9 @@ export async function traceRebuild(
       if (due.size && entry?.last?.outcome === 'failed') causes.push({ kind: 'failed' });
       else if (task.summary.nostamp !== undefined) causes.push({ kind: 'nostamp' });
       else if (doneAt(number) === undefined) causes.push({ kind: 'never-built' });
-      else if (!isEdited && !isInherited && causes.length === 0) causes.push({ kind: 'no-stamp' });
+      // One that only ever lay below a restored result had no stamp to lose.
+      else if (!isEdited && !isInherited && causes.length === 0 && (entry?.last || number === target))
+        causes.push({ kind: 'no-stamp' });
     }
     if (isEdited || isInherited || causes.length) explained.add(number);
     for (const cause of causes) found.push([task, cause]);

@@ -1,10 +1,10 @@
 import type { Observable } from 'rxjs';
 import type { BuildEvent } from './events.js';
-import type { Explanation, PlannedTask, Recipe, RecipeGraph, VersionRow } from './results.js';
+import type { Explanation, PlannedTask, Recipe, RecipeGraph, Setting, VersionRow } from './results.js';
 
 /**
  * Each subscription or loop does the work once, and unsubscribing or leaving the loop cancels it. A `for await` loop
- * that falls behind pauses the engine.
+ * that falls behind pauses the engine. If an error was logged or a task failed, it fails after its last value.
  */
 export type Stream<Value> = Observable<Value> & AsyncIterable<Value>;
 
@@ -78,19 +78,25 @@ export interface BuildDirectory {
     names: readonly Name[],
     options?: VariableOptions,
   ): Promise<Record<Name, string | undefined>>;
+  /** Variables as the configuration files leave them, before key expansion and anonymous Python, with their places. */
+  settings<Name extends string>(names: readonly Name[], options?: Cancellable): Promise<Record<Name, Setting>>;
   /** The text of `bitbake -e`. */
   environment(scope?: Scope): Promise<string>;
   /** Every recipe, as it is parsed or found in the cache. */
   recipes(options?: Cancellable): Stream<Recipe>;
   versions(options?: Cancellable): Promise<VersionRow[]>;
+  /** Parses the recipes, and says whether a branch that one of them follows has moved since the last parse. */
+  revisionsChanged(options?: Cancellable): Promise<boolean>;
   /** The tasks that the targets need, each after those that it needs. */
   plan(targets: readonly string[], options?: PlanOptions): Stream<PlannedTask>;
   /** The recipes that the targets depend on, and the files that they are made from. */
   graph(targets: readonly string[], options?: Cancellable): Promise<RecipeGraph>;
-  /** Without targets, builds BBTARGETS. Fails after its last event if a task failed or an error was logged. */
+  /** Without targets, builds BBTARGETS. */
   build(targets: readonly string[], options?: BuildOptions): Stream<BuildEvent>;
   /** Why NAME or NAME:TASK would be built, or last was. The edits of at most `limit` recipes are traced. */
   explain(target: string, options?: Cancellable & { readonly limit?: number }): Promise<Explanation>;
+  /** Lowers the level of single Python loggers for the operations that follow. */
+  logMore(domains: Readonly<Record<string, number>>): Promise<void>;
   /** Lets the running tasks end and starts no more. The operation in progress then fails. */
   finishEarly(): void;
   /** Cancels every operation, and leaves no thread or process behind. */

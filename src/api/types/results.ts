@@ -56,6 +56,13 @@ export interface Place {
   readonly line: number;
 }
 
+export interface Setting {
+  readonly name: string;
+  readonly value?: string;
+  /** The last statement that set it. */
+  readonly place?: Place;
+}
+
 /** Later releases may add kinds. */
 export type Cause =
   /** Values are unexpanded, and missing where the task did not use the variable. */
@@ -87,7 +94,7 @@ export interface Choice {
   /** Why this recipe provides the target, or why this version of it is used. Later releases may add rules. */
   readonly rule:
     'only' | 'setting' | 'name' | 'preferred-version' | 'order' | 'fallback' | 'priority' | 'preference' | 'latest';
-  readonly setting?: { readonly name: string; readonly value: string; readonly place?: Place };
+  readonly setting?: Setting;
   /** The recipes or versions that were passed over. */
   readonly others: readonly string[];
 }
@@ -100,7 +107,7 @@ export interface Reparse {
    */
   readonly kind: 'file' | 'variables' | 'untracked' | 'uncacheable' | 'new';
   readonly file?: string;
-  readonly variables?: readonly { readonly name: string; readonly place?: Place }[];
+  readonly variables?: readonly Omit<Setting, 'value'>[];
 }
 
 export interface Explanation {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { Argument } from 'commander';
 import { openBuildDirectory, type Recipe } from '../../index.js';
-import { home } from '../installation.js';
+import { home } from '../../actors/home.js';
 import { commandNamed } from '../options.js';
 import { answer, extraFiles } from './inquiry.js';
 import { SUBCOMMANDS } from './table.js';

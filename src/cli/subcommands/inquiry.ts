@@ -1,9 +1,8 @@
 /** Opens the build directory for a subcommand that only asks. Standard output is left to its answer. */
 import { relative } from 'node:path';
 import type { Command } from 'commander';
+import { Level } from '../../core/log.js';
 import { type BuildDirectory, BuildError, openBuildDirectory } from '../../index.js';
-
-const ERROR_LEVEL = 39;
 
 export interface ConfigurationFiles {
   readonly read?: readonly string[];
@@ -52,7 +51,7 @@ export async function inquire(
     ...extraFiles(files),
     readOnce: true,
     onEvent(event) {
-      if (event.type === 'log' && event.level >= ERROR_LEVEL) complain(event.text);
+      if (event.type === 'log' && event.level >= Level.errorOnce) complain(event.text);
       const toParse = event.type === 'parse-started' ? event.files - event.cached : 0;
       if (toParse > 100 && process.stderr.isTTY) console.error(`Parsing ${toParse} recipes`);
     },

@@ -2,6 +2,7 @@
 import { existsSync, type FSWatcher, readdirSync, statSync, watch as watchFolder } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { words } from '../../core/text/words.js';
 import { BuildError, openBuildDirectory } from '../../index.js';
 import { runBuildCommand } from '../build-command.js';
 import { type Options, parseOptions } from '../options.js';
@@ -19,10 +20,6 @@ interface Interests {
   outputs: string[];
   /** Files and whole folders. */
   inputs: Set<string>;
-}
-
-function words(text: string | undefined): string[] {
-  return text?.split(/\s+/).filter(Boolean) ?? [];
 }
 
 /** While the metadata is broken, what was known before stays. The build reports the errors. */

@@ -60,6 +60,8 @@ function placeOfEdit(store: Store, name: string, before: string, after: string):
   if (!change) return undefined;
   let { line } = change;
   if (best && !change.func && store.flagText(name, 'func')) {
+    // The text of a `def` starts with its heading, and that of any other function after it.
+    if (!after.startsWith('def ')) line++;
     const fresh = addedParts(before, after, (text) => text.split('\n'));
     line += Math.max(
       String(change.detail)

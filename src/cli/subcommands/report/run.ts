@@ -1,11 +1,12 @@
 /** A build as a file of events tells it. */
 import { createReadStream, existsSync, readdirSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { Level } from '../../../core/log.js';
 import type { BuildEvent, ParseCounts, TaskCounts } from '../../../index.js';
+import { topDirOf } from '../../server/place.js';
 
 const MOST_MESSAGES = 1000;
-const [WARNING_LEVEL, ERROR_LEVEL] = [29, 39];
 
 export interface Span {
   readonly id: string;
@@ -36,14 +37,12 @@ export class BadRunFile extends Error {}
 
 /** The latest first. The configuration is not read, since a build may be holding the directory. */
 export function keptRuns(): string[] {
-  const places = (process.env.BBPATH ?? '').split(':').filter(Boolean);
-  for (let folder = resolve(); folder !== '/'; folder = dirname(folder)) places.push(folder);
-  const folder = places.map((place) => join(place, '.convect/runs')).find(existsSync);
-  const names = folder ? readdirSync(folder).filter((name) => name.endsWith('.jsonl')) : [];
+  const folder = join(topDirOf(process.cwd(), process.env.BBPATH), '.convect/runs');
+  const names = existsSync(folder) ? readdirSync(folder).filter((name) => name.endsWith('.jsonl')) : [];
   return names
     .sort()
     .reverse()
-    .map((name) => join(folder!, name));
+    .map((name) => join(folder, name));
 }
 
 function begin(header: { type?: string; version?: number; time: number; targets?: string[] } | null): Run {
@@ -65,8 +64,8 @@ class RunReader {
     const now = (run.length = Math.max(run.length, event.time - run.time || 0));
     if (event.type === 'parse-started') this.parseStart = now;
     else if (event.type === 'parse-completed') run.parse = { ...event.counts, start: this.parseStart, end: now };
-    else if (event.type === 'log' && event.level >= WARNING_LEVEL) {
-      const isError = event.level >= ERROR_LEVEL;
+    else if (event.type === 'log' && event.level >= Level.warnOnce) {
+      const isError = event.level >= Level.errorOnce;
       this.hasErrors ||= isError;
       if (isError || run.messages.length < MOST_MESSAGES)
         run.messages.push({ isError, text: event.text, task: event.task?.id });
