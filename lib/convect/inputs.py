@@ -11,7 +11,7 @@ import os
 import sys
 import time
 from importlib.machinery import SourceFileLoader
-from types import ModuleType
+from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Callable
 
 from convect import code, engine, libraries
@@ -28,7 +28,11 @@ _CONTAINERS = (dict, list, set)
 _covered = 0
 # Modules of layers that were first imported while parsing. Any later recipe may use them without a trace.
 _late_modules: list[str] = []
-_namespaces: list[tuple[dict[str, Any], dict[str, Any]]] = []
+# What those modules read while they were imported, and how many such imports are under way.
+_late_reads: dict[tuple[str, str], None] = {}
+_importing = 0
+_namespaces: list[tuple[Any, dict[str, Any]]] = []
+_cells: list[tuple[Any, Any]] = []
 _containers: list[tuple[Any, Any]] = []
 _memos: list[tuple[Any, int]] = []
 _keeps_state = False
@@ -42,9 +46,22 @@ def _is_incidental(depth: int) -> bool:
     return bool(_covered) or caller.startswith(("importlib", "logging", "linecache", "_frozen"))
 
 
+def _report(operation: str, subject: str) -> None:
+    if operation == "untracked":
+        engine.send(operation, subject)
+    else:
+        engine.pending.append((operation, subject))
+    if _importing:
+        _late_reads[operation, subject] = None
+
+
 def _untracked(why: str) -> None:
     _real_paths.clear()
-    engine.send("untracked", why)
+    _report("untracked", why)
+
+
+def _is_of_a_layer(path: str) -> bool:
+    return not path.startswith(_UNCHANGING) and "-packages/" not in path
 
 
 def _audit(event: str, args: tuple[Any, ...]) -> None:
@@ -55,7 +72,7 @@ def _audit(event: str, args: tuple[Any, ...]) -> None:
     elif not isinstance(args[0], int):
         path = os.path.abspath(os.fsdecode(args[0] or "."))
         if not path.startswith(_UNCHANGING):
-            engine.pending.append(("readsContent", path))
+            _report("readsContent", path)
 
 
 def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
@@ -77,12 +94,13 @@ def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
             supported.add(watched)
 
 
-def _reporter(operation: str) -> Callable[..., None]:
+def _reporter(*operations: str) -> Callable[..., None]:
     def report(path: Any = None, *_: Any) -> None:
         if isinstance(path, (str, bytes, os.PathLike)) and path:
             if type(path) is not str or path[0] != "/":
                 path = os.path.join(os.getcwd(), os.fsdecode(path))
-            engine.pending.append((operation, path))
+            for operation in operations:
+                _report(operation, path)
     return report
 
 
@@ -117,6 +135,18 @@ def _remember_real_paths() -> None:
     setattr(os.path, "realpath", realpath)
 
 
+class _ImportWatcher:
+    """Finds no module, but notes where one was looked for: a failed import may succeed another day."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> None:
+        for folder in sys.path if path is None else path:
+            stem = os.path.abspath(os.path.join(folder, name.rpartition(".")[2]))
+            if _is_of_a_layer(stem):
+                _report("readsKind", stem)
+                _report("readsKind", stem + ".py")
+
+
 def _watch_clock() -> None:
     import datetime
     for name, needed in (("time", 1), ("time_ns", 1), ("gmtime", 1), ("localtime", 1), ("ctime", 1), ("strftime", 2)):
@@ -139,26 +169,52 @@ def _snapshot(value: Any, depth: int = 0) -> Any:
     return set(value) if isinstance(value, set) else [_snapshot(item, depth + 1) for item in value]
 
 
-def _holders(namespace: dict[str, Any]) -> list[Any]:
-    """The values through which the code of a module could remember something."""
-    found = [value for name, value in namespace.items() if not name.startswith("__")]
-    for value in list(found):
-        if getattr(value, "__module__", None) == namespace.get("__name__") and callable(value):
-            found += [*(getattr(value, "__defaults__", None) or ()), *getattr(value, "__dict__", {}).values()]
-    return found
+def _holders(namespaces: list[dict[str, Any]]) -> tuple[list[Any], list[Any]]:
+    """All through which the code of these namespaces could remember something: tables of attributes, and the rest."""
+    owners = {namespace.get("__name__") for namespace in namespaces} | {each.__name__ for each in _layer_modules()}
+    tables: list[Any] = []
+    found = [value for namespace in namespaces for name, value in namespace.items() if not name.startswith("__")]
+    others: dict[int, Any] = {}
+    for value in found:
+        if isinstance(value, (str, int, ModuleType)) or id(value) in others:
+            continue
+        others[id(value)] = value
+        if isinstance(value, (dict, list, tuple)):
+            found += value.values() if isinstance(value, dict) else value
+        elif type(value) is CellType:
+            found.append(_content_of(value))
+        elif isinstance(value, SimpleNamespace) or _module_of(value) in owners and hasattr(value, "__dict__"):
+            tables.append(vars(value))
+            found += vars(value).values()
+            if isinstance(value, FunctionType):
+                found += [value.__defaults__, *(value.__kwdefaults__ or {}).values(), value.__closure__]
+    return tables, list(others.values())
 
 
-def _watch_state(namespace: dict[str, Any]) -> None:
-    if namespace is not code.context:
-        _namespaces.append((namespace, dict(namespace)))
-    for value in _holders(namespace):
+def _module_of(value: Any) -> Any:
+    return (value if isinstance(value, (type, FunctionType)) else type(value)).__module__
+
+
+def _content_of(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+def _watch_state(namespaces: list[dict[str, Any]]) -> None:
+    tables, others = _holders(namespaces)
+    _namespaces.extend((table, dict(table)) for table in namespaces + tables if table is not code.context)
+    for value in others:
         if isinstance(value, _CONTAINERS):
             _containers.append((value, _snapshot(value)))
+        elif type(value) is CellType:
+            _cells.append((value, _content_of(value)))
         elif type(value).__name__ == "_lru_cache_wrapper":
             _memos.append((value, value.cache_info().currsize))
 
 
-def _has_changed(now: dict[str, Any], before: dict[str, Any]) -> bool:
+def _has_changed(now: Any, before: dict[str, Any]) -> bool:
     if now == before:
         return False
     # Importing a submodule adds it to its package.
@@ -169,11 +225,11 @@ def _has_changed(now: dict[str, Any], before: dict[str, Any]) -> bool:
 def _layer_modules() -> list[ModuleType]:
     """Those that come from neither Python nor us."""
     files = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))
-    return [module for module, file in files if file and not file.startswith(_UNCHANGING) and "-packages/" not in file]
+    return [module for module, file in files if file and _is_of_a_layer(file)]
 
 
 def describe_libraries() -> list[Any]:
-    """The files of the modules that the configuration loaded, and the plain data that it left in them."""
+    """The files of the modules that the configuration loaded, the plain data that it left in them, and os.environ."""
     def plain(value: Any, depth: int = 0) -> Any:
         if isinstance(value, (dict, list, tuple, set, frozenset)) and depth < 4:
             items = [repr(plain(item, depth + 1)) for item in (value.items() if isinstance(value, dict) else value)]
@@ -181,31 +237,42 @@ def describe_libraries() -> list[Any]:
         return value if isinstance(value, (str, bytes, int, float)) else type(value).__name__
 
     modules = sorted(_layer_modules(), key=lambda module: module.__name__)
-    data = [[name, plain(value)] for namespace in (code.context, *map(vars, modules))
-            for name, value in sorted(namespace.items())
+    namespaces = [code.context, *map(vars, modules)]
+    tables, others = _holders(namespaces)
+    data = [[name, plain(value)] for namespace in namespaces + tables for name, value in sorted(namespace.items())
             if not name.startswith("__") and not callable(value) and not isinstance(value, ModuleType)]
+    data += [plain(_content_of(value)) for value in others if type(value) is CellType]
     excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
-    return [[module.__file__ for module in modules], repr([sys.version, libraries.folders, data, excluded])]
+    files = [module.__file__ for module in modules]
+    return [files, repr([sys.version, libraries.folders, data, excluded]), dict(os.environ)]
 
 
 def start() -> None:
-    for module in _layer_modules():
-        _watch_state(vars(module))
-    _watch_state(code.context)
+    _watch_state([code.context, *map(vars, _layer_modules())])
     execute = SourceFileLoader.exec_module
 
     def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
-        execute(loader, module)
-        if not loader.path.startswith(_UNCHANGING) and "-packages/" not in loader.path:
-            _late_modules.append(loader.path)
-            _watch_state(vars(module))
+        global _importing
+        if not _is_of_a_layer(loader.path):
+            return execute(loader, module)
+        _late_modules.append(loader.path)
+        _importing += 1
+        try:
+            execute(loader, module)
+        finally:
+            _importing -= 1
+        _watch_state([vars(module)])
     setattr(SourceFileLoader, "exec_module", exec_module)
+    sys.meta_path.insert(0, _ImportWatcher)
 
     _remember_real_paths()
     for name in ("exists", "isfile", "isdir"):
         _wrap(os.path, name, _reporter("readsKind"))
-    for name in ("realpath", "islink", "lexists"):
+    for name in ("realpath", "islink"):
         _wrap(os.path, name, _reporter("readsLinks"))
+    _wrap(os.path, "lexists", _reporter("readsLinks", "readsKind"))
+    _wrap(type(os.environ), "__getitem__", lambda _, name: _report("readsEnvironment", str(name)))
+    _wrap(type(os.environ), "__iter__", lambda _: _report("readsEnvironment", ""))
     for name in ("stat", "lstat", "readlink", "statvfs"):
         _wrap(os, name, lambda *_, name=name: _untracked(f"os.{name}"))
     _wrap(os, "access", _report_access)
@@ -216,7 +283,10 @@ def start() -> None:
 def finish_recipe() -> list[Any]:
     """Whether any recipe so far has left state behind, and the modules that were loaded late."""
     global _keeps_state
+    for read in _late_reads:
+        engine.send(*read)
     _keeps_state = (_keeps_state or any(_has_changed(*pair) for pair in _namespaces)
                     or any(now != before for now, before in _containers)
+                    or any(_content_of(cell) is not before for cell, before in _cells)
                     or any(memo.cache_info().currsize != size for memo, size in _memos))
     return [_keeps_state, _late_modules]

@@ -1,8 +1,10 @@
 """addpylib: a layer's Python package, and those of its functions that count in signatures."""
 from __future__ import annotations
 
+import os
 import sys
 from importlib import import_module
+from importlib.machinery import SourceFileLoader
 from types import FunctionType, MethodType
 
 from convect import code
@@ -34,6 +36,20 @@ functions: dict[str, LibraryFunction] = {}
 # A function's `visitorcode` says what a call of it depends on, in place of the usual rules.
 visitors: dict[str, Any] = {}
 folders: list[str] = []
+_TRUSTED = (os.path.dirname(os.__file__) + os.sep, os.path.dirname(os.path.dirname(__file__)) + os.sep)
+# Bound now, so that importing does not count as a recipe's look at the disk.
+_get_data, _stat = SourceFileLoader.get_data, os.stat
+
+
+def _refuse_stale_bytecode(loader: SourceFileLoader, path: str) -> bytes:
+    """Python overlooks an edit that keeps the size and the timestamp, and the parse cache would keep that error."""
+    if path.endswith(".pyc") and not path.startswith(_TRUSTED) and "-packages/" not in path:
+        if _stat(loader.path).st_ctime_ns >= _stat(path).st_mtime_ns:
+            raise OSError(f"{path} is older than its source")
+    return _get_data(loader, path)
+
+
+setattr(SourceFileLoader, "get_data", _refuse_stale_bytecode)
 
 
 def _defining_file(function: Any) -> str | None:

@@ -78,6 +78,8 @@ export class DiskFiles implements MetadataFiles {
     }
     // Any edit of a recipe itself has it parsed again, which people use to refresh it.
     const statements = () => (/\.bb(append)?$/.test(path) ? '' : ` ${statementsDigest(known.syntax)}`);
+    // Python may have read the text itself, and then comments count too.
+    if (/^=\S+$/.test(inputs?.states.get(path) ?? '')) return known.syntax;
     inputs?.states.set(path, (known.state ??= `=${digestOf(known.bytes)}${statements()}`));
     return known.syntax;
   }

@@ -119,6 +119,16 @@ export async function parseOne(session: Session, recipe: FoundRecipe): Promise<R
   return catalogued(session, [recipe], summaries);
 }
 
+/** False if a handler may pass on to the recipes what it read, which is then in no recipe's record. */
+async function fireParseStarted(session: Session, files: number): Promise<boolean> {
+  const event = 'bb.event.ParseStarted';
+  const state = async (): Promise<string> =>
+    session.opened.heard.includes('*') ? JSON.stringify(await session.configuration.ask('fingerprint', '')) : '';
+  const before = await state();
+  await session.fire(event, [files]);
+  return !session.opened.heard.includes(event) && before === (await state());
+}
+
 export async function parseAll(session: Session): Promise<Recipes> {
   const { bus, configuration, multiconfigs } = session;
   const opening = session.database();
@@ -152,7 +162,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
   };
   const jobs = recipes.filter((recipe) => !cached.has(recipe)).map((recipe) => ({ recipe }));
   bus.emit({ type: 'parse-started', files: recipes.length, cached: cached.size });
-  if (jobs.length) await session.fire('bb.event.ParseStarted', [jobs.length]);
+  const isTracked = jobs.length === 0 || (await fireParseStarted(session, jobs.length));
   for (const [recipe, text] of cached) {
     accept(recipe, text, true);
     await bus.caughtUp();
@@ -161,7 +171,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
   try {
     await runParsers(session, jobs, async ({ recipe }, parsed) => {
       if (parsed) accept(recipe, parsed.summaries, false);
-      if (parsed) await caches.get(recipe.mc)!.add(recipe, parsed);
+      if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
       else if (++errors === MOST_FAILED_FILES) throw new AlreadyReported();
     });
   } catch (error) {

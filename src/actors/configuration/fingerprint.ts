@@ -4,16 +4,21 @@ import type { PackedVariable, Snapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
 import { Foreign } from '../../core/data/value.js';
 import { ANONYMOUS_LIST } from '../../core/recipe/definitions.js';
-import { BASE_FILE_LIST } from '../../core/recipe/reader.js';
+import { BASE_FILE_LIST, DEFERRED_LIST } from '../../core/recipe/reader.js';
 import { sorted, words } from '../../core/text/words.js';
 import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
-import { LINE_NUMBERS } from '../python/questions.js';
+import { inEnvironment, LINE_NUMBERS } from '../python/questions.js';
 
 export type Fingerprint = Record<string, string>;
 
 export interface ConfigurationState {
   readonly fingerprint: Fingerprint;
+  /**
+   * The same for BB_HASHCONFIG_IGNORE_VARS. A change of these alone has nothing parsed again, but BitBake takes it up
+   * with the next change of anything else. A new layer relies on that for its BBPATH.
+   */
+  readonly ignoredPrint: Fingerprint;
   /** Values that the fingerprint ignores, and that explain why a cached hash no longer comes out. */
   readonly ignoredValues: Record<string, string>;
 }
@@ -22,6 +27,8 @@ export interface ConfigurationState {
 export const EVERY_RECIPE = nameOf('<every recipe>');
 /** Stands for the set of names, which a recipe reads by listing the keys. */
 export const KEY_LIST = nameOf('<keys>');
+/** These say when and how a command ran, and every recipe touches some of them. */
+const INCIDENTAL = new Set(['DATE', 'TIME', 'BBINCLUDED', 'BB_CMDLINE', BASE_FILE_LIST]);
 
 export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snapshot): ConfigurationState {
   const ignored = new Set([...words(store.text('BB_HASHCONFIG_IGNORE_VARS')), BASE_FILE_LIST, 'BB_CMDLINE']);
@@ -31,6 +38,9 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
   const lines: unknown[] = [];
 
   const describe = ({ name, content, weak, edits, flags }: PackedVariable): string => {
+    // The place of an inherit_defer serves only for errors, and moves with every comment above it.
+    if (name === DEFERRED_LIST && Array.isArray(content))
+      content = content.map((entry) => (Array.isArray(entry) ? entry[0]! : entry));
     const line = flags?.find(([flag]) => flag === 'lineno');
     if (line) lines.push(name, line[1]);
     const kept = line && !hashesLines ? flags!.filter((flag) => flag !== line) : flags;
@@ -41,16 +51,25 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
   };
 
   const fingerprint: Fingerprint = Object.create(null) as Fingerprint;
+  const ignoredPrint: Fingerprint = Object.create(null) as Fingerprint;
+  const printOf = (name: string): Fingerprint => (ignored.has(name) ? ignoredPrint : fingerprint);
   for (const variable of snapshot.variables) {
     const { name } = variable;
-    if (!ignored.has(name) && name !== ANONYMOUS_LIST && !name.startsWith('__anon_'))
-      fingerprint[name] = digestOf(describe(variable));
+    const isLeftOut =
+      name === ANONYMOUS_LIST || name.startsWith('__anon_') || (ignored.has(name) && INCIDENTAL.has(name));
+    if (!isLeftOut) printOf(name)[name] = digestOf(describe(variable));
   }
-  for (const [name, list] of conditionals) if (!ignored.has(name)) fingerprint[name] ??= digestOf(JSON.stringify(list));
+  // A name that has only conditional values is no key until one of them is active, so these lists leave it out.
+  const keyLists = [fingerprint, ignoredPrint].map((print) => digestOf(sorted(Object.keys(print)).join(' ')));
+  for (const [name, list] of conditionals) printOf(name)[name] ??= digestOf(JSON.stringify(list));
 
   const keys = sorted(Object.keys(fingerprint));
-  const [modules, moduleData] = evaluator.python.python('convect.inputs.describe_libraries') as [string[], string];
-  fingerprint[KEY_LIST.text] = digestOf(keys.join(' '));
+  [fingerprint[KEY_LIST.text], ignoredPrint[KEY_LIST.text]] = keyLists as [string, string];
+  ignoredPrint[EVERY_RECIPE.text] = digestOf(sorted(snapshot.exported.filter((name) => ignored.has(name))).join(' '));
+  const libraries = evaluator.python.python('convect.inputs.describe_libraries');
+  const [modules, moduleData, environment] = libraries as [string[], string, Record<string, string>];
+  for (const [name, value] of Object.entries(environment)) printOf(name)[inEnvironment(name)] = digestOf(value);
+  ignoredPrint[inEnvironment('')] = digestOf(sorted(Object.keys(environment)).join(' '));
   fingerprint[LINE_NUMBERS.text] = digestOf(JSON.stringify(lines));
   fingerprint[EVERY_RECIPE.text] = digestOf(
     JSON.stringify([
@@ -73,6 +92,7 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
   );
   return {
     fingerprint,
+    ignoredPrint,
     ignoredValues: Object.fromEntries(clockLike.map(({ name, content }) => [name, String(content)])),
   };
 }

@@ -25,6 +25,7 @@ import { describeInputs } from '../../core/signature/signature-file.js';
 import { words } from '../../core/text/words.js';
 import type { Interpreter } from './interpreter.js';
 import type { Wire } from './operation.js';
+import { inEnvironment } from './questions.js';
 
 export type EngineOperation = (python: Interpreter, ...args: never[]) => Wire | void;
 /** Python sends `false` while it is not tracking. */
@@ -174,6 +175,7 @@ export const dataOperations: Record<string, EngineOperation> = {
   }),
   readsKind: ({ evaluator: { files } }, path: string) => void files.kind(path),
   readsContent: ({ evaluator: { files } }, path: string) => files.noteContent(path),
+  readsEnvironment: ({ host }, name: string) => host.reads?.note(nameOf(inEnvironment(name))),
   readsLinks({ evaluator: { files } }, path: string) {
     files.noteLinks(path);
   },

@@ -21,7 +21,7 @@ const MOST_HABITS = 2000;
 const CLASSES = nameOf(CLASS_LIST);
 const FLAG_WRITES = new Set(['setFlag', 'editFlag', 'unsetFlag']);
 /** What Python sends without dropping its answers. */
-const NO_WRITES = new Set(['release', 'readsKind', 'readsLinks', 'readsContent']);
+const NO_WRITES = new Set(['release', 'readsKind', 'readsLinks', 'readsContent', 'readsEnvironment']);
 
 type Peek = (store: Store) => string | boolean | null | undefined;
 

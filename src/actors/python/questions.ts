@@ -11,6 +11,11 @@ type Reader = (store: Store) => Reading;
 /** A recipe that reads a function's line number is affected when a comment moves the function. */
 export const LINE_NUMBERS = nameOf('<line numbers>');
 
+/** Stands for a variable of Python's os.environ; with '', for the list of their names. */
+export function inEnvironment(name: string): string {
+  return `<environment> ${name}`;
+}
+
 function variable(text: string, read: Reader): Reader {
   if (text !== FILE_LIST && text !== BASE_FILE_LIST) return read;
   // Layers expect each path paired with a timestamp.

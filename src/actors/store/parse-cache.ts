@@ -3,7 +3,7 @@
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
  * Keys: `generations` (their ids, latest first), `fingerprint:ID`, `index:ID`, `entry:ID` with `reads:ID`, and
- * `ignored:RUN`. An entry's id starts with the id of the run that made it.
+ * `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
 import { checksumOf } from '../../core/data/name.js';
@@ -26,6 +26,10 @@ function keyOf({ file, appends, layer }: RecipeFile): string {
   return [file, layer, ...appends].join('\0');
 }
 
+function runOf(entry: string): string {
+  return entry.split('.')[0]!;
+}
+
 function changedNames(before: Fingerprint, now: Fingerprint): Map<number, string> {
   const names = [...Object.keys(before), ...Object.keys(now)];
   return new Map(names.filter((name) => before[name] !== now[name]).map((name) => [checksumOf(name), name]));
@@ -45,6 +49,7 @@ export class ParseCache {
   private readonly prefix: string;
   private readonly fingerprint: Fingerprint;
   private readonly fingerprintText: string;
+  private readonly ignoredPrint: Fingerprint;
   private readonly ignoredValues: Record<string, string>;
   private readonly run = randomBytes(6).toString('base64');
   private entries = 0;
@@ -53,17 +58,20 @@ export class ParseCache {
   private readonly index: Index = {};
   private unwritten: Change[] = [];
   private unwrittenBytes = 0;
+  /** The keys of the reasons that this run wrote. */
+  private readonly noted = new Set<string>();
   private readonly misses = new Map<RecipeFile, ReparseReason>();
 
   /** `engine` changes with each build of Convect itself. */
   constructor(
     private readonly database: Database,
-    mc: string,
-    { fingerprint, ignoredValues }: ConfigurationState,
+    private readonly mc: string,
+    { fingerprint, ignoredPrint, ignoredValues }: ConfigurationState,
     engine: string,
   ) {
     this.prefix = `parse:${mc}:`;
     this.fingerprint = fingerprint;
+    this.ignoredPrint = ignoredPrint;
     this.ignoredValues = ignoredValues;
     this.fingerprintText = JSON.stringify(fingerprint);
     this.id = `${digestOf(engine).slice(0, 8)}${digestOf(this.fingerprintText)}`;
@@ -103,11 +111,15 @@ export class ParseCache {
 
   async add(recipe: RecipeFile, { summaries, inputs, reads, isCacheable }: Parsed): Promise<void> {
     const reason = this.misses.get(recipe) ?? { kind: isCacheable ? 'new' : 'uncacheable' };
+    this.noted.add(reparseKey(recipe));
     this.unwritten.push([reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse)]);
     if (!isCacheable) return;
     const entry = (this.index[keyOf(recipe)] = `${this.run}.${this.entries++}`);
     if (this.entries === 1)
-      this.unwritten.push([`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)]);
+      this.unwritten.push(
+        [`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)],
+        [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
+      );
     const value = `${JSON.stringify(inputs)}\n${summaries}`;
     this.unwritten.push([`${this.prefix}entry:${entry}`, value]);
     if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
@@ -156,9 +168,14 @@ export class ParseCache {
       : undefined;
     if (!before) return [];
     const changed = changedNames(before, this.fingerprint);
+    const changedSince = new Map<string, Map<number, string>>();
+    for (const run of new Set(candidates.map(({ entry }) => runOf(entry)))) {
+      const then = (await this.database.getJson<Fingerprint>(`${this.prefix}ignored-print:${run}`)) ?? {};
+      changedSince.set(run, new Map([...changed, ...changedNames(then, this.ignoredPrint)]));
+    }
     const reads = await this.database.getMany(candidates.map(({ entry }) => `${this.prefix}reads:${entry}`));
-    return candidates.filter(({ recipe }, at) => {
-      const names = reads[at] && readAmong(reads[at], changed);
+    return candidates.filter(({ recipe, entry }, at) => {
+      const names = reads[at] && readAmong(reads[at], changedSince.get(runOf(entry))!);
       if (names?.length === 0) return true;
       this.miss(recipe, names ? { kind: 'variables', names: names.slice(0, 20) } : { kind: 'untracked' });
       return false;
@@ -172,14 +189,17 @@ export class ParseCache {
 
   /** Deletes all that the kept generations do not refer to, which bounds the cache. */
   private async sweep(generations: readonly string[]): Promise<void> {
-    const { database, prefix } = this;
-    const kept = new Set(generations);
+    const { database, prefix, mc } = this;
+    const kept = new Set([...generations, ...this.noted]);
     for (const id of generations) {
-      for (const entry of Object.values((await database.getJson<Index>(`${prefix}index:${id}`)) ?? {}))
-        kept.add(entry).add(entry.split('.')[0]!);
+      for (const [key, entry] of Object.entries((await database.getJson<Index>(`${prefix}index:${id}`)) ?? {})) {
+        kept.add(entry).add(runOf(entry));
+        kept.add(reparseKey({ mc, file: key.slice(0, key.indexOf('\0')) }));
+      }
     }
     const isKept = (key: string): boolean =>
-      key === `${prefix}generations` || kept.has(key.slice(key.lastIndexOf(':') + 1));
-    await database.write((await database.keys(prefix)).filter((key) => !isKept(key)).map((key) => [key, undefined]));
+      key === `${prefix}generations` || kept.has(key) || kept.has(key.slice(key.lastIndexOf(':') + 1));
+    const keys = [...(await database.keys(prefix)), ...(await database.keys(reparseKey({ mc, file: '' })))];
+    await database.write(keys.filter((key) => !isKept(key)).map((key) => [key, undefined]));
   }
 }

@@ -15,6 +15,6 @@ export interface Reparse {
   readonly reason: ReparseReason;
 }
 
-export function reparseKey({ mc, file }: RecipeFile): string {
+export function reparseKey({ mc, file }: Pick<RecipeFile, 'mc' | 'file'>): string {
   return `reparse:${mc}:${file}`;
 }

@@ -233,6 +233,7 @@ export class Reader {
         if (statement.file !== this.baseFile || !statement.file.endsWith('.conf')) {
           throw new MetadataError('addpylib is not allowed here', undefined, "Move it to the layer's conf/layer.conf.");
         }
+        store.expander.forgetAll();
         const globalModules = words(store.text('BB_GLOBAL_PYMODULES'));
         return store.host.python.addLibrary(store.expand(statement.folder), statement.namespace, globalModules);
       }

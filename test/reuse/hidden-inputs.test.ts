@@ -1,0 +1,160 @@
+/** Inputs of a parse that are easy to overlook. Each case edits one, and gives the values that must then come out. */
+import { describe, expect, it } from 'vitest';
+import { BASE_CLASS, bblayers, layerConf, Project, type Tree, valuesIn } from './project.js';
+
+const LOCAL = 'build/conf/local.conf';
+const TOOLS = 'meta/lib/kit/tools.py';
+const inline = (expression: string): string => `OUT = "\${@${expression}}"\n`;
+
+async function valuesAfter(tree: Tree, ...edits: Tree[]): Promise<Record<string, string>> {
+  const project = new Project(tree);
+  try {
+    let outcome = await project.run();
+    for (const edit of edits) {
+      project.write(edit);
+      outcome = await project.run();
+    }
+    expect(outcome.errors).toEqual([]);
+    return valuesIn(outcome);
+  } finally {
+    project.remove();
+  }
+}
+
+describe.concurrent('a recipe is parsed again', () => {
+  it('when a file that its Python looked for appears or changes', async () => {
+    const tree = {
+      'data/sub/other': '',
+      'meta/recipes/globs.bb': inline("len(__import__('glob').glob(d.expand('${ROOT}/data/*/inner')))"),
+      'meta/recipes/text.inc': '# a\n',
+      'meta/recipes/text.bb': 'OUT := "${@len(open(\'${ROOT}/meta/recipes/text.inc\').read())}"\nrequire text.inc\n',
+      'meta/recipes/x-optional.bb': `python () {
+    try:
+        from kit.optional import NAME
+    except ImportError:
+        NAME = 'absent'
+    d.setVar('OUT', NAME)
+}`,
+    };
+    const edit = {
+      'data/sub/inner': '',
+      'meta/recipes/text.inc': '# longer\n',
+      'meta/lib/kit/optional.py': 'NAME = "present"',
+    };
+    expect(await valuesAfter(tree, edit)).toEqual({ globs: '1', text: '9', 'x-optional': 'present' });
+  });
+
+  it('when a library changes and keeps its size and timestamp', async () => {
+    const tree = { [TOOLS]: 'NAME = "old"', 'meta/recipes/user.bb': inline('kit.tools.NAME') };
+    expect(await valuesAfter(tree, { [TOOLS]: 'NAME = "new"' })).toEqual({ user: 'new' });
+  });
+
+  it('when a file changes that a library reads as it is imported', async () => {
+    const user = inline("__import__('kit.late').late.NAME");
+    const tree = {
+      'meta/lib/kit/late.py': "NAME = open(__file__ + '.txt').read()",
+      'meta/lib/kit/late.py.txt': 'old',
+      'meta/recipes/first.bb': user,
+      'meta/recipes/second.bb': user,
+    };
+    const edit = { 'meta/lib/kit/late.py.txt': 'new', [LOCAL]: 'UNREAD = "1"' };
+    expect(await valuesAfter(tree, edit)).toEqual({ first: 'new', second: 'new' });
+  });
+
+  it('when it read os.environ, and that changes', async () => {
+    const tree = {
+      $FROM_ENV: 'old',
+      'meta/recipes/one.bb': inline("os.getenv('FROM_ENV')"),
+      'meta/recipes/all.bb': inline("dict(os.environ.copy())['FROM_ENV']"),
+    };
+    expect(await valuesAfter(tree, { $FROM_ENV: 'new' })).toEqual({ one: 'new', all: 'new' });
+  });
+
+  it('when it listed the keys, and a name that had only an inactive override gets a value', async () => {
+    const tree = { [LOCAL]: 'A:mips = "1"', 'meta/recipes/keys.bb': inline("'A' in list(d.keys())") };
+    expect(await valuesAfter(tree, { [LOCAL]: 'A:mips = "1"\nA = "2"' })).toEqual({ keys: 'True' });
+  });
+
+  it('when a new layer changes search paths that BB_HASHCONFIG_IGNORE_VARS names', async () => {
+    const tree = {
+      'front/conf/layer.conf': `${layerConf('front')}BBPATH =. "\${LAYERDIR}:"
+FILESEXTRAPATHS:prepend := "\${LAYERDIR}/files:"`,
+      'front/classes/shared.bbclass': 'OUT = "front"',
+      'meta/classes/shared.bbclass': 'OUT = "meta"',
+      'meta/recipes/heir.bb': 'inherit shared',
+      'meta/recipes/paths.bb': inline("'/front/' in d.getVar('FILESPATH')"),
+    };
+    const edit = { 'build/conf/bblayers.conf': bblayers('meta', 'front') };
+    expect(await valuesAfter(tree, edit)).toEqual({ heir: 'front', paths: 'True' });
+  });
+
+  it('when an ignored variable changed earlier, at the next change of any other, as with BitBake', async () => {
+    const tree = { 'meta/recipes/paths.bb': 'OUT = "${FILESEXTRAPATHS}"' };
+    const edits = ['FILESEXTRAPATHS = "/new:"', 'FILESEXTRAPATHS = "/new:"\nUNREAD = "1"'];
+    expect(await valuesAfter(tree, ...edits.map((text) => ({ [LOCAL]: text })))).toEqual({ paths: '/new:' });
+  });
+
+  const HOLDERS = `
+class Notes:
+    pass
+notes = Notes()
+def function():
+    pass
+def _enclose():
+    kept = Notes()
+    return lambda: kept
+enclosed = _enclose()
+`;
+  it.each(['function', 'Notes', 'notes', 'enclosed()'])(
+    'when a library remembered a variable for it on %s',
+    async (holder) => {
+      const user = inline('kit.tools.remembered(d)');
+      const tree = {
+        [LOCAL]: 'A = "old"',
+        [TOOLS]: `${HOLDERS}
+def remembered(d):
+    if not hasattr(${holder}, 'value'):
+        ${holder}.value = d.getVar('a'.upper())
+    return ${holder}.value`,
+        'meta/recipes/first.bb': user,
+        'meta/recipes/second.bb': user,
+      };
+      expect(await valuesAfter(tree, { [LOCAL]: 'A = "new"' })).toEqual({ first: 'new', second: 'new' });
+    },
+  );
+
+  it.each([
+    ['ConfigParsed', 'kit.tools.Notes.value = VALUE', 'kit.tools.Notes.value'],
+    ['ConfigParsed', 'kit.tools.notes.value = VALUE', 'kit.tools.notes.value'],
+    ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
+    ['ParseStarted', "d.setVar('PASSED', VALUE)", "d.getVar('PASSED')"],
+  ])('when a handler of %s passed it a variable with %s', async (event, store, load) => {
+    const tree = {
+      [LOCAL]: 'A = "old"',
+      [TOOLS]: HOLDERS,
+      'meta/classes/base.bbclass': `${BASE_CLASS}python stash() {
+    ${store.replace('VALUE', "d.getVar('A')")}
+}
+stash[eventmask] = "bb.event.${event}"
+addhandler stash`,
+      'meta/recipes/user.bb': inline(load),
+    };
+    expect(await valuesAfter(tree, { [LOCAL]: 'A = "new"' })).toEqual({ user: 'new' });
+  });
+});
+
+it('expands a variable again once a def that it calls is redefined', async () => {
+  const recipe = `def part():
+    return 'first'
+NAME = "\${@part()}"
+require \${NAME}.inc
+def part():
+    return 'second'
+require \${NAME}.inc`;
+  const tree = {
+    'meta/recipes/first.inc': 'OUT .= "1"',
+    'meta/recipes/second.inc': 'OUT .= "2"',
+    'meta/recipes/user.bb': recipe,
+  };
+  expect(await valuesAfter(tree)).toEqual({ user: '12' });
+});
