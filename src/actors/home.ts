@@ -16,7 +16,8 @@ export const home = findHome();
 
 /** The bundle that was built from src/…/NAME.entry.ts. */
 export function entryFile(name: string): string {
-  return join(home, 'dist', `${name}.js`);
+  const precompiled = join(home, 'dist', `${name}.cjs`);
+  return existsSync(precompiled) ? precompiled : join(home, 'dist', `${name}.js`);
 }
 
 /** Differs between any two builds of Convect whose code differs, so that one never trusts the other's parse. */

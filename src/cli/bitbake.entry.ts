@@ -1,3 +1,3 @@
 import { runBuildCommand } from './build-command.js';
 
-process.exitCode = await runBuildCommand('bitbake', process.argv.slice(2));
+void runBuildCommand('bitbake', process.argv.slice(2)).then((status) => (process.exitCode = status));

@@ -3,4 +3,4 @@ import { SUBCOMMANDS } from './subcommands/table.js';
 
 const args = process.argv.slice(2);
 const named = Object.hasOwn(SUBCOMMANDS, args[0] ?? '') ? SUBCOMMANDS[args.shift()!]! : SUBCOMMANDS.build!;
-process.exitCode = await (await named.load()).run(args);
+void named.load().then(async ({ run }) => (process.exitCode = await run(args)));

@@ -27,7 +27,7 @@ const name = command.args[0]!;
 if (!value && (unexpand || flag)) command.error('error: --unexpand and --flag go with --value');
 
 const verbosity = { level: Level.warnOnce, domains: {}, quiet: quiet || value ? 3 : 2 };
-process.exitCode = await withWorkspace(verbosity, {}, async ({ workspace, terminal }) => {
+void withWorkspace(verbosity, {}, async ({ workspace, terminal }) => {
   const [found] = await workspace.variables({ target: recipe }, [{ name, flag, expand: !unexpand, described: !value }]);
   if (found === undefined && !ignoreUndefined) {
     terminal.print(
@@ -38,4 +38,4 @@ process.exitCode = await withWorkspace(verbosity, {}, async ({ workspace, termin
   }
   if (value || found) terminal.print(value ? (found ?? '') : found!.replace(/\n$/, ''));
   return 0;
-});
+}).then((status) => (process.exitCode = status));
