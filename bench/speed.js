@@ -8,7 +8,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import * as measuring from '../dist/measuring.js';
 
 const { generateTrivialLayer, makeCold, median, parseCounts, showSeconds, table, taskCount, timedRun } = measuring;
-const { withScratch, writeFiles } = measuring;
+const { foundItsCache, withScratch, writeFiles } = measuring;
 
 const [RECIPES, TASKS] = [100, 10];
 const RUNS_OF_A_SHORT_ROW = 5;
@@ -75,7 +75,8 @@ async function measure(engine, top, signal) {
     console.error(`${engine} ${row}: ${show(row, run.megabytes ?? run.seconds)} (${work})`);
     if (['cold', 'memory', 'tasks'].includes(row) && parsed !== files) throw new Error('that run was not cold');
     if (row === 'tasks' && tasks !== RECIPES * TASKS) throw new Error(`that run should have ${RECIPES * TASKS} tasks`);
-    figures[row].push(run.megabytes ?? run.seconds);
+    if (['warm', 'dry'].includes(row) && !foundItsCache(run)) throw new Error('that run was not warm');
+    figures[row]?.push(run.megabytes ?? run.seconds);
   };
   const needsMore = (row) => {
     const isShort = figures[row].length > 0 && row !== 'memory' && median(figures[row]) < 1;
@@ -101,6 +102,8 @@ async function measure(engine, top, signal) {
   while (['cold', 'warm', 'dry', 'edit'].some(needsMore)) {
     startAfresh();
     await record('cold', build, ['-p']);
+    // BitBake's second command in a new build directory parses everything again. Convect's is not excused so.
+    if (engine === 'bitbake' && wants('warm', 'dry')) await record('untimed', build, ['-p']);
     while (needsMore('warm') || (wants('warm') && figures.warm.length < options.runs))
       await record('warm', build, ['-p']);
     if (needsMore('dry')) await record('dry', build, ['-n', options.target]);
@@ -117,7 +120,7 @@ async function measure(engine, top, signal) {
 }
 
 function show(row, figure) {
-  return ROWS[row].unit && figure !== undefined ? `${figure.toFixed(0)} ${ROWS[row].unit}` : showSeconds(figure);
+  return ROWS[row]?.unit && figure !== undefined ? `${figure.toFixed(0)} ${ROWS[row].unit}` : showSeconds(figure);
 }
 
 const machine = { processor: cpus()[0]?.model, cores: availableParallelism(), load: loadavg()[0] };

@@ -11,7 +11,7 @@ import { withScratch } from './scratch.js';
 import { bitbakeIn, CONVECT, type Engine, measureStages, runTrial, type Staged, STAGES, type Trial } from './stages.js';
 import { standInFor } from './stand-in.js';
 import { showSeconds, table } from './table.js';
-import { BenchError, median, type Place } from './timed-run.js';
+import { BenchError, foundItsCache, median, type Place, type Run } from './timed-run.js';
 
 interface BenchOptions {
   readonly generate?: number;
@@ -88,7 +88,8 @@ async function measure(engine: Engine, trial: Trial, options: BenchOptions, sign
   while (runs.length < rounds) {
     if (process.stderr.isTTY) console.error(`${engine.name}, ${trial.threads} threads, run ${runs.length + 1}`);
     const cold = await measureStages(engine, trial, { signal });
-    const warm = await runTrial(engine, { ...trial, targets: [] }, { signal });
+    const parse = (): Promise<Run> => runTrial(engine, { ...trial, targets: [] }, { signal });
+    const warm = await parse().then((run) => (foundItsCache(run) ? run : parse()));
     runs.push({ ...cold.seconds, warm: warm.seconds });
     size = cold.size;
   }

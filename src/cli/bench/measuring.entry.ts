@@ -3,4 +3,4 @@ export { generateLayer, generateTrivialLayer } from './generated-layer.js';
 export { makeCold, withScratch, writeFiles } from './scratch.js';
 export { CONVECT, measureStages } from './stages.js';
 export { showSeconds, table } from './table.js';
-export { median, parseCounts, taskCount, timedRun } from './timed-run.js';
+export { foundItsCache, median, parseCounts, taskCount, timedRun } from './timed-run.js';

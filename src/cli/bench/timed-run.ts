@@ -114,6 +114,12 @@ export function parseCounts(run: Run): { files: number; parsed: number; variants
   return found && { files: found[0]!, parsed: found[1]!, variants: found[2]! };
 }
 
+/** With OpenEmbedded-Core, BitBake's second command in a new build directory parses everything again. */
+export function foundItsCache(run: Run): boolean {
+  const { files = 0, parsed = 0 } = parseCounts(run) ?? {};
+  return parsed <= files / 2;
+}
+
 export function taskCount(run: Run): number | undefined {
   return numbersIn(run, /Attempted (\d+) tasks/)?.[0];
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { median, timedRun } from '../../../src/cli/bench/timed-run.js';
+import { foundItsCache, median, timedRun } from '../../../src/cli/bench/timed-run.js';
 import { scratch } from './fixtures.js';
 
 describe('a timed run', () => {
@@ -16,6 +16,15 @@ describe('a timed run', () => {
   it('fails with the last of the output', async () => {
     const run = timedRun(['sh', '-c', 'echo why >&2; exit 3'], { build: scratch(), environment: process.env });
     await expect(run).rejects.toThrow(/status 3:\n {2}why/);
+  });
+
+  it('counts as warm unless most recipes were parsed again', () => {
+    const summary = (parsed: number) =>
+      `Parsing of 9 .bb files complete (${9 - parsed} cached, ${parsed} parsed). 9 targets`;
+    const verdicts = [summary(9), summary(1), 'Loaded 9 entries'].map((text) =>
+      foundItsCache({ seconds: 1, megabytes: undefined, lines: [[0, text]] }),
+    );
+    expect(verdicts).toEqual([false, true, true]);
   });
 
   it('is summed up by the middle figure', () => {
