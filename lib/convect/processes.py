@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # The process groups of the running tasks, which must not outlive the engine.
 task_groups: set[int] = set()
 _build_lock = -1
+_lock_path = ""
 _fork_hooks_apply = True
 # Set in a task, whose forks each get a connection and a copy of the datastores.
 connect_fork: Callable[[], int] | None = None
@@ -120,11 +121,11 @@ def stop_nursery(pid: int, held_open: int) -> None:
 
 def lock_build_directory(path: str, holder: str) -> str | None:
     """None once the lock is ours; else what its holder wrote. The kernel frees it however this process ends."""
-    global _build_lock
+    global _build_lock, _lock_path
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        # BitBake deletes the file as it leaves.
+        # The holder deletes the file as it leaves, and scripts wait for that.
         if os.fstat(descriptor).st_ino != os.stat(path).st_ino:
             raise FileNotFoundError(path)
     except (BlockingIOError, FileNotFoundError):
@@ -132,7 +133,7 @@ def lock_build_directory(path: str, holder: str) -> str | None:
             return file.read().strip()
     os.ftruncate(descriptor, 0)
     os.write(descriptor, f"{holder}\n".encode())
-    _build_lock = descriptor
+    _build_lock, _lock_path = descriptor, path
     return None
 
 
@@ -160,4 +161,9 @@ def run() -> None:
                 os.killpg(group, signal.SIGKILL)
             except OSError:
                 pass
+        try:
+            if _build_lock >= 0 and os.fstat(_build_lock).st_ino == os.stat(_lock_path).st_ino:
+                os.unlink(_lock_path)
+        except OSError:
+            pass
     os._exit(0)

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Level, type Log } from '../core/log.js';
 import type { MetadataFiles } from '../core/recipe/reader.js';
+import type { Release } from '../core/release.js';
 import { parseFile } from '../core/syntax/parser.js';
 import type { Syntax } from '../core/syntax/statement.js';
 import {
@@ -38,6 +39,7 @@ interface Finding {
 export class DiskFiles implements MetadataFiles {
   /** Set while recording. Findings are only remembered then: the configuration and tasks make files and look again. */
   inputs: FileInputs | undefined;
+  release: Release | undefined;
   private readonly parsed = new Map<string, Parsed>();
   private readonly findings = new Map<string, Finding>();
   private readonly links = new Map<string, string>();
@@ -70,7 +72,9 @@ export class DiskFiles implements MetadataFiles {
       const bytes = readFileSync(path);
       if (!known?.bytes.equals(bytes)) {
         known = { bytes, syntax: parseFile(bytes, path) };
-        for (const warning of known.syntax.warnings) this.log(Level.warnOnce, warning);
+        const { warnings, spacing } = known.syntax;
+        for (const text of this.release === '2.8' ? warnings : [...warnings, ...spacing])
+          this.log(Level.warnOnce, text);
         // A recipe is read once a thread, unless its tasks run.
         if (!inputs || !path.endsWith('.bb')) this.parsed.set(path, known);
       }

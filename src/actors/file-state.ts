@@ -1,5 +1,5 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
-import { createHash } from 'node:crypto';
+import crypto from 'node:crypto';
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { isMetadataFailure } from '../core/errors.js';
 import { parseFile } from '../core/syntax/parser.js';
@@ -13,7 +13,9 @@ export type Kind = 'file' | 'folder' | 'missing';
 export type FileState = string;
 
 export function digestOf(data: string | Uint8Array): string {
-  return createHash('sha256').update(data).digest('base64').slice(0, 22);
+  // The one-step form is several times quicker, and came with Node 20.12.
+  const digest = crypto.hash?.('sha256', data, 'base64') ?? crypto.createHash('sha256').update(data).digest('base64');
+  return digest.slice(0, 22);
 }
 
 export function kindOf(path: string): Kind {
@@ -42,9 +44,13 @@ export function linkState(path: string, known: Map<string, string>): FileState {
     let target = known.get(whole);
     if (target !== undefined || whole.lastIndexOf('/') < 0) return target ?? whole;
     const slash = whole.lastIndexOf('/');
-    target = follow(whole.slice(0, slash)) + whole.slice(slash);
+    const folder = whole.slice(0, slash);
+    target = follow(folder) + whole.slice(slash);
     try {
-      if (lstatSync(whole, { throwIfNoEntry: false })?.isSymbolicLink()) {
+      const found = known.has(`${folder}\0`) ? undefined : lstatSync(whole, { throwIfNoEntry: false });
+      // Nothing lies below a missing folder.
+      if (!found) known.set(`${whole}\0`, '');
+      if (found?.isSymbolicLink()) {
         target += `>${readlinkSync(whole)}`;
         target += `>${realpathSync.native(whole)}`;
       }
@@ -79,14 +85,16 @@ export function statementsDigest({ statements }: Syntax): string {
 
 /** Checks stored states against the disk, looking at each path once. */
 export class StateChecker {
-  private readonly verdicts = new Map<string, boolean>();
+  private readonly verdicts = new Map<string, { state: FileState; holds: boolean }>();
   private readonly links = new Map<string, string>();
 
   holds(path: string, state: FileState): boolean {
-    const key = `${state} ${path}`;
-    let verdict = this.verdicts.get(key);
-    if (verdict === undefined) this.verdicts.set(key, (verdict = this.check(path, state)));
-    return verdict;
+    let verdict = this.verdicts.get(path);
+    // A path that one recipe read and another only looked for has two states.
+    const key = !verdict || verdict.state === state ? path : `${path}\0${state}`;
+    if (key !== path) verdict = this.verdicts.get(key);
+    if (!verdict) this.verdicts.set(key, (verdict = { state, holds: this.check(path, state) }));
+    return verdict.holds;
   }
 
   private check(path: string, state: FileState): boolean {

@@ -4,6 +4,7 @@ import { StateChecker } from '../actors/file-state.js';
 import { engineStamp } from '../actors/home.js';
 import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
 import { startPool } from '../actors/pool.js';
+import { EntryReader, type Variants } from '../actors/store/entries.js';
 import { ParseCache } from '../actors/store/parse-cache.js';
 import { toBoolean } from '../core/data/value.js';
 import { AlreadyReported } from '../core/errors.js';
@@ -11,7 +12,7 @@ import type { Discovery, FoundRecipe } from '../core/layers/discovery.js';
 import { wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { Catalogue } from '../core/providers/catalogue.js';
-import type { Summary } from '../core/recipe/summary.js';
+import type { Outline, Summary } from '../core/recipe/summary.js';
 import type { ParseCounts } from './events.js';
 import { drain, paced } from './flow.js';
 import type { Session } from './session.js';
@@ -87,36 +88,57 @@ async function checkDiscovery(session: Session, mc: string, { dangling, empty }:
   return isTolerated;
 }
 
+function summariesOf({ summaries }: Variants): Summary[] {
+  return JSON.parse(summaries.toString()) as Summary[];
+}
+
 function catalogued(
   session: Session,
   recipes: readonly FoundRecipe[],
-  summaries: ReadonlyMap<FoundRecipe, Summary[]>,
+  results: Map<FoundRecipe, Variants>,
   caches?: ReadonlyMap<string, ParseCache>,
 ): Recipes {
-  const catalogues = new Map(session.multiconfigs.map((mc) => [mc, new Catalogue()]));
   const files = new Map<string, FoundRecipe>();
-  // In the order of discovery, whatever the order in which the threads finished.
-  for (const recipe of recipes) {
-    for (const summary of summaries.get(recipe)!) {
-      catalogues.get(recipe.mc)!.add(summary, recipe.priority);
-      files.set(summary.id, recipe);
+  let catalogues: Map<string, Catalogue> | undefined;
+  const fill = (): Map<string, Catalogue> => {
+    if (catalogues) return catalogues;
+    catalogues = new Map(session.multiconfigs.map((mc) => [mc, new Catalogue()]));
+    // In the order of discovery, whatever the order in which the threads finished.
+    for (const recipe of recipes) {
+      for (const summary of summariesOf(results.get(recipe)!)) {
+        catalogues.get(recipe.mc)!.add(summary, recipe.priority);
+        files.set(summary.id, recipe);
+      }
     }
-  }
+    results.clear();
+    return catalogues;
+  };
   const ignoredValuesOf = async (id: string): Promise<Record<string, string>> => {
+    fill();
     const recipe = files.get(id)!;
     return (await caches?.get(recipe.mc)?.ignoredValuesOf(recipe)) ?? {};
   };
-  return { catalogues, files, ignoredValuesOf, caches };
+  return {
+    get catalogues() {
+      return fill();
+    },
+    get files() {
+      fill();
+      return files;
+    },
+    ignoredValuesOf,
+    caches,
+  };
 }
 
 /** One file, without the cache, as -b wants it. */
 export async function parseOne(session: Session, recipe: FoundRecipe): Promise<Recipes> {
-  const summaries = new Map<FoundRecipe, Summary[]>();
+  const results = new Map<FoundRecipe, Variants>();
   await runParsers(session, [{ recipe }], async (_, parsed) => {
     if (!parsed) throw new AlreadyReported();
-    summaries.set(recipe, JSON.parse(parsed.summaries) as Summary[]);
+    results.set(recipe, parsed);
   });
-  return catalogued(session, [recipe], summaries);
+  return catalogued(session, [recipe], results);
 }
 
 /** False if a handler may pass on to the recipes what it read, which is then in no recipe's record. */
@@ -133,24 +155,31 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const { bus, configuration, multiconfigs } = session;
   const opening = session.database();
   await session.fireInEach('bb.event.SanityCheck', [false]);
-  const discoveries = await Promise.all(multiconfigs.map((mc) => configuration.ask('discover', mc)));
-  const recipes = discoveries.flatMap((discovery) => discovery.recipes);
-
-  const caches = new Map<string, ParseCache>();
-  const cached = new Map<FoundRecipe, string>();
   const checker = new StateChecker();
-  for (const [at, mc] of multiconfigs.entries()) {
-    const cache = new ParseCache(await opening, mc, await configuration.ask('fingerprint', mc), engineStamp());
-    caches.set(mc, cache);
-    if (session.request.reuse)
-      for (const [recipe, text] of await cache.find(discoveries[at]!.recipes, checker)) cached.set(recipe, text);
-  }
+  const look = async (mc: string) => {
+    const asking = Promise.all([configuration.ask('discover', mc), configuration.ask('fingerprint', mc)]);
+    const reading = opening.then(async (database) => {
+      const reader = new EntryReader(database, mc, checker);
+      if (session.request.reuse) await reader.readLatest();
+      return reader;
+    });
+    const [[discovery, state], reader] = await Promise.all([asking, reading]);
+    const cache = new ParseCache(await opening, mc, state, engineStamp());
+    return { discovery, cache, found: session.request.reuse ? await cache.find(discovery.recipes, reader) : [] };
+  };
+  const looks = await Promise.all(multiconfigs.map(look));
+  const discoveries = looks.map(({ discovery }) => discovery);
+  const recipes = discoveries.flatMap((discovery) => discovery.recipes);
+  const caches = new Map(looks.map(({ cache }, at) => [multiconfigs[at]!, cache]));
+  const cached = new Map(looks.flatMap(({ found }) => [...found]));
 
-  const summaries = new Map<FoundRecipe, Summary[]>();
-  const accept = (recipe: FoundRecipe, text: string, isCached: boolean): void => {
-    const variants = JSON.parse(text) as Summary[];
-    summaries.set(recipe, variants);
-    session.onParsed?.(variants);
+  const results = new Map<FoundRecipe, Variants>();
+  const outlines = new Map<FoundRecipe, Outline[]>();
+  const accept = (recipe: FoundRecipe, result: Variants, isCached: boolean): void => {
+    const variants = JSON.parse(result.outlines) as Outline[];
+    results.set(recipe, { outlines: result.outlines, summaries: result.summaries });
+    outlines.set(recipe, variants);
+    session.onParsed?.(summariesOf(result));
     const { file, mc } = recipe;
     bus.emit({
       type: 'recipe-parsed',
@@ -163,21 +192,21 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const jobs = recipes.filter((recipe) => !cached.has(recipe)).map((recipe) => ({ recipe }));
   bus.emit({ type: 'parse-started', files: recipes.length, cached: cached.size });
   const isTracked = jobs.length === 0 || (await fireParseStarted(session, jobs.length));
-  for (const [recipe, text] of cached) {
-    accept(recipe, text, true);
+  for (const [recipe, result] of cached) {
+    accept(recipe, result, true);
     await bus.caughtUp();
   }
   let errors = 0;
   try {
     await runParsers(session, jobs, async ({ recipe }, parsed) => {
-      if (parsed) accept(recipe, parsed.summaries, false);
+      if (parsed) accept(recipe, parsed, false);
       if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
       else if (++errors === MOST_FAILED_FILES) throw new AlreadyReported();
     });
   } catch (error) {
     if (errors < MOST_FAILED_FILES) throw error;
   } finally {
-    for (const cache of caches.values()) await cache.save(summaries.size === recipes.length);
+    for (const cache of caches.values()) await cache.save(results.size === recipes.length);
   }
   if (errors) {
     await session.fire('bb.event.ParseError', [`${errors} recipes failed to parse`]);
@@ -185,7 +214,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
     throw new AlreadyReported();
   }
 
-  const all = [...summaries.values()].flat();
+  const all = [...outlines.values()].flat();
   const counts: ParseCounts = {
     files: recipes.length,
     cached: cached.size,
@@ -208,13 +237,12 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const verdicts = await Promise.all(multiconfigs.map((mc, at) => checkDiscovery(session, mc, discoveries[at]!)));
   if (verdicts.includes(false)) throw new AlreadyReported();
 
-  const result = catalogued(session, recipes, summaries, caches);
-  for (const [mc, { recipes: variants }] of result.catalogues) {
-    await session.fire(
-      'bb.event.ReachableStamps',
-      [Object.fromEntries([...variants].map(([id, { stamp }]) => [id, stamp]))],
-      mc,
+  for (const [at, mc] of multiconfigs.entries()) {
+    const live = discoveries[at]!.recipes.flatMap((recipe) => outlines.get(recipe)!).filter(
+      ({ skipped }) => skipped === undefined,
     );
+    const stamps = Object.fromEntries(live.map(({ id, stamp }) => [id, stamp]));
+    await session.fire('bb.event.ReachableStamps', [stamps], mc);
   }
-  return result;
+  return catalogued(session, recipes, results, caches);
 }

@@ -92,7 +92,12 @@ export async function startServers(
   if (revisions.value) {
     const upstream = settings.PRSERV_UPSTREAM.value || undefined;
     const service = await starting(revisions, () =>
-      startPrService({ host: revisions.value!, directory: folderFor(), upstream, log }),
+      startPrService({
+        host: revisions.value!,
+        directory: /:\s*0+\s*$/.test(revisions.value!) ? folderFor() : '',
+        upstream,
+        log,
+      }),
     );
     started.push(service);
     addresses.PRSERV_HOST = service.address;

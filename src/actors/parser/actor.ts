@@ -1,14 +1,15 @@
 /** A parser thread: recipe file in, the summaries of its variants out. */
 import { Reads } from '../../core/data/host.js';
-import { nameOf } from '../../core/data/name.js';
+import { nameOf, withPassingNames } from '../../core/data/name.js';
 import { lazyHistory, restoreSnapshot, type Snapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
 import { Level } from '../../core/log.js';
 import { recipeId } from '../../core/recipe/id.js';
 import { CLASS_LIST } from '../../core/recipe/reader.js';
-import { summarise } from '../../core/recipe/summary.js';
+import { outlineOf, summarise, type Summary } from '../../core/recipe/summary.js';
 import { readRecipe } from '../../core/recipe/variants.js';
+import { releaseOf } from '../../core/release.js';
 import { words } from '../../core/text/words.js';
 import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
 import { FileInputs } from '../disk-files.js';
@@ -38,6 +39,7 @@ export class ParserActor {
       const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
       store.history = lazyHistory(history);
       this.bases.set(mc, store);
+      this.evaluator.files.release = releaseOf(store);
     }
     this.evaluator.python.conversation.notify('convect.inputs.start');
   }
@@ -50,7 +52,7 @@ export class ParserActor {
     files.inputs = new FileInputs();
     let parsed;
     try {
-      parsed = python.withRecipe(() => this.read(job, host.reads!, files.inputs!, write));
+      parsed = withPassingNames(() => python.withRecipe(() => this.read(job, host.reads!, files.inputs!, write)));
     } catch (error) {
       for (const text of explain(error, files)) logs.push({ level: Level.error, text });
       if (!logs.some(({ level, text }) => level >= Level.error || (level === Level.errorOnce && text.includes(file)))) {
@@ -87,13 +89,15 @@ export class ParserActor {
         if (id === recipeId({ ...recipe, variant }) && signed.signatures) write!(path, signed.signatures, task, fields);
       }
     };
-    const stores = [...readRecipe(evaluator.reader, base, recipe, { sign })];
     const baseClasses = base.list(CLASS_LIST).length;
-    const summaries = stores.map(([variant, store]) => {
+    const summaries: Summary[] = [];
+    const take = (store: Store, variant: string): void => {
       const id = recipeId({ ...recipe, variant });
-      return summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path));
-    });
-    const isCacheable = !inputs.isUncacheable && !stores.some(([, store]) => isTruthy(store.value(DONT_CACHE)));
+      summaries.push(summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path)));
+      if (isTruthy(store.value(DONT_CACHE))) inputs.isUncacheable = true;
+      if (variant) python.handles.forget(store);
+    };
+    readRecipe(evaluator.reader, base, recipe, { sign, take });
 
     const [keepsState, lateModules] = python.python('convect.inputs.finish_recipe') as [boolean, string[]];
     for (const module of lateModules) files.noteModule(module);
@@ -101,13 +105,14 @@ export class ParserActor {
     if (reads.listedKeys) reads.note(KEY_LIST);
     const needsLines = reads.names.includes(LINE_NUMBERS);
     return {
+      outlines: JSON.stringify(summaries.map(outlineOf)),
       summaries: JSON.stringify(summaries),
       inputs: [...inputs.states].map(([path, state]) => [
         path,
         needsLines && state[0] === '=' ? state.split(' ')[0]! : state,
       ]),
       reads: inputs.isUntracked || keepsState ? undefined : Int32Array.from(reads.names, (name) => name.checksum),
-      isCacheable,
+      isCacheable: !inputs.isUncacheable,
     };
   }
 }

@@ -34,6 +34,8 @@ export interface ParseJob {
 export interface Parsed {
   /** The summaries of its variants, as JSON: text is far cheaper to pass on and to store than objects. */
   readonly summaries: string;
+  /** Their outlines, as JSON. */
+  readonly outlines: string;
   readonly inputs: readonly (readonly [path: string, state: FileState])[];
   /** The checksums of the configuration's names that it read. Undefined when it did something untracked. */
   readonly reads: Int32Array | undefined;

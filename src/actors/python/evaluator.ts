@@ -101,7 +101,10 @@ export class Evaluator {
     const { python } = this;
     const stores = this.tracking(() =>
       readConfiguration(this.host, this.reader, request, {
-        onRelease: (release) => python.conversation.notify('convect.processes.set_version', VERSIONS[release]),
+        onRelease: (release) => {
+          this.files.release = release;
+          python.conversation.notify('convect.processes.set_version', VERSIONS[release]);
+        },
         chooseSignatureGenerator: (store) => this.chooseSignatureGenerator(store),
       }),
     );

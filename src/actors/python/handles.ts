@@ -39,6 +39,11 @@ export class Handles {
     this.stores.delete(handle);
   }
 
+  forget(store: Store): void {
+    this.stores.delete(this.numbers.get(store)!);
+    this.numbers.delete(store);
+  }
+
   mark(): number {
     return this.next;
   }

@@ -9,17 +9,15 @@ import { randomBytes } from 'node:crypto';
 import { checksumOf } from '../../core/data/name.js';
 import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { ConfigurationState, Fingerprint } from '../configuration/fingerprint.js';
-import { digestOf, type StateChecker } from '../file-state.js';
+import { digestOf } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Change, Database } from './database.js';
+import { type EntryReader, type Index, inputsIn, packEntry, prefixOf, type Variants } from './entries.js';
 import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
 
 /** For each multiconfig. Enough to switch among a few machines and back. */
 const MOST_GENERATIONS = 8;
 const BATCH_BYTES = 1 << 20;
-
-/** From `keyOf` a recipe file to the id of its entry. */
-type Index = Record<string, string>;
 
 /** A recipe with other appends or in another layer is another recipe. */
 function keyOf({ file, appends, layer }: RecipeFile): string {
@@ -69,7 +67,7 @@ export class ParseCache {
     { fingerprint, ignoredPrint, ignoredValues }: ConfigurationState,
     engine: string,
   ) {
-    this.prefix = `parse:${mc}:`;
+    this.prefix = prefixOf(mc);
     this.fingerprint = fingerprint;
     this.ignoredPrint = ignoredPrint;
     this.ignoredValues = ignoredValues;
@@ -77,10 +75,10 @@ export class ParseCache {
     this.id = `${digestOf(engine).slice(0, 8)}${digestOf(this.fingerprintText)}`;
   }
 
-  /** The summaries, as JSON, of those recipes whose earlier result still holds. */
-  async find<File extends RecipeFile>(recipes: readonly File[], checker: StateChecker): Promise<Map<File, string>> {
+  /** The earlier results that still hold. */
+  async find<File extends RecipeFile>(recipes: readonly File[], reader: EntryReader): Promise<Map<File, Variants>> {
     const { database, prefix } = this;
-    const found = new Map<File, string>();
+    const found = new Map<File, Variants>();
     const tried = new Set<string>();
     this.generations = (await database.getJson<string[]>(`${prefix}generations`)) ?? [];
     const others = this.generations.filter((id) => id !== this.id && id.startsWith(this.id.slice(0, 8)));
@@ -93,23 +91,21 @@ export class ParseCache {
         .map((recipe) => ({ recipe, entry: index[keyOf(recipe)]! }))
         .filter(({ entry }) => entry && !tried.has(entry));
       if (id !== this.id) candidates = await this.unaffected(candidates, id);
-      const values = await database.getMany(candidates.map(({ entry }) => `${prefix}entry:${entry}`));
+      const entries = await reader.read(candidates.map(({ entry }) => entry));
       candidates.forEach(({ recipe, entry }, at) => {
         tried.add(entry);
-        const value = values[at];
-        if (!value) return;
-        const split = value.indexOf('\n');
-        const inputs = JSON.parse(value.toString(undefined, 0, split)) as Parsed['inputs'];
-        const stale = inputs.find(([path, state]) => !checker.holds(path, state));
-        if (stale) return this.miss(recipe, { kind: 'file', file: stale[0].replace(/^>/, '') });
-        found.set(recipe, value.toString(undefined, split + 1));
+        const read = entries[at];
+        if (!read) return;
+        if ('stale' in read) return this.miss(recipe, { kind: 'file', file: read.stale });
+        found.set(recipe, read);
         this.index[keyOf(recipe)] = entry;
       });
     }
     return found;
   }
 
-  async add(recipe: RecipeFile, { summaries, inputs, reads, isCacheable }: Parsed): Promise<void> {
+  async add(recipe: RecipeFile, parsed: Parsed): Promise<void> {
+    const { reads, isCacheable } = parsed;
     const reason = this.misses.get(recipe) ?? { kind: isCacheable ? 'new' : 'uncacheable' };
     this.noted.add(reparseKey(recipe));
     this.unwritten.push([reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse)]);
@@ -120,7 +116,7 @@ export class ParseCache {
         [`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)],
         [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
       );
-    const value = `${JSON.stringify(inputs)}\n${summaries}`;
+    const value = packEntry(parsed);
     this.unwritten.push([`${this.prefix}entry:${entry}`, value]);
     if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
     this.unwrittenBytes += value.length + (reads?.byteLength ?? 0);
@@ -135,7 +131,7 @@ export class ParseCache {
   async inputsOf(recipes: readonly RecipeFile[]): Promise<Parsed['inputs'][]> {
     const keys = recipes.map((recipe) => `${this.prefix}entry:${this.index[keyOf(recipe)]}`);
     const values = await this.database.getMany(keys);
-    return values.map((value) => (value ? JSON.parse(value.toString(undefined, 0, value.indexOf('\n'))) : []));
+    return values.map((value) => (value ? inputsIn(value) : []));
   }
 
   /** Makes what was added findable. With `isWhole`, recipes that were not seen in this run are dropped. */

@@ -1,11 +1,17 @@
 /** A map keyed by names. Lookups are the parser's most frequent step, and this takes a third of a Map's time. */
 import type { Name } from './name.js';
 
-const FIRST_SIZE = 32;
+const blanks = new Map<number, undefined[]>();
+
+/** Copying an array is several times quicker than filling one. */
+function blank(length: number): undefined[] {
+  if (!blanks.has(length)) blanks.set(length, Array.from({ length }));
+  return blanks.get(length)!.slice();
+}
 
 export class NameTable<Item> {
   /** Open addressing: each name is followed by its item. */
-  private slots: (Name | Item | undefined)[] = new Array(2 * FIRST_SIZE).fill(undefined);
+  private slots: (Name | Item | undefined)[] = blank(32);
   private order: Name[] = [];
 
   get(name: Name): Item | undefined {
@@ -19,7 +25,7 @@ export class NameTable<Item> {
     slots[at + 1] = item;
     if (slots[at] !== undefined) return;
     slots[at] = name;
-    if (4 * this.order.push(name) > slots.length) this.grow();
+    if (3 * this.order.push(name) > slots.length) this.grow();
   }
 
   /** In the order in which they were first set. */
@@ -44,7 +50,8 @@ export class NameTable<Item> {
 
   private grow(): void {
     const old = this.slots;
-    const slots = (this.slots = new Array(4 * old.length).fill(undefined));
+    this.slots = blank((old.length < 8192 ? 4 : 2) * old.length);
+    const { slots } = this;
     for (let from = 0; from < old.length; from += 2) {
       if (old[from] === undefined) continue;
       const at = this.find(old[from] as Name);

@@ -54,15 +54,22 @@ export function checksumOf(text: string): number {
   return (sum ^ (sum >>> 30)) & 0x3fffffff;
 }
 
+const FIRST_SWEEP = 20_000;
 const names = new Map<string, Name>();
+const fading = new Map<string, WeakRef<Name>>();
+let sweepAt = FIRST_SWEEP;
+let newcomers: Name[] | undefined;
+let serials = 0;
 
 export class Name {
   /** The name holds a reference, so key expansion may rename it. */
   readonly isComputed: boolean;
   /** The last recording that saw this name; see Reads. */
   seenBy = 0;
+  /** How many names were made before it. */
+  readonly serial = serials++;
   /** Its place in a NameTable. */
-  readonly scatter = Math.imul(names.size + 1, 0x9e3779b1) >>> 7;
+  readonly scatter = Math.imul(serials, 0x9e3779b1) >>> 7;
   /** How many parents the deepest datastore had that ever held this name. Lookups pass over deeper ones. */
   deepest = -1;
   /** Whether any datastore ever had a conditional value for it. */
@@ -77,7 +84,12 @@ export class Name {
   private knownChecksum = 0;
   private flagNames: Map<string, Name> | undefined = undefined;
 
-  constructor(readonly text: string) {
+  readonly text: string;
+
+  /** Only `nameOf` gives names that a datastore can use. */
+  constructor(text: string) {
+    // V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies.
+    this.text = text.length < 13 ? text : [text[0], text.slice(1)].join('');
     this.isComputed = text.includes('${');
   }
 
@@ -112,14 +124,48 @@ export class Name {
           ? undefined
           : { base: nameOf(base), kind: kind as EditKind, when: when ? when.split(':') : [] },
       conditionals: conditionalsOf(this),
-      stem: text.split(':', 1)[0]!,
+      stem: text.includes(':') ? text.slice(0, text.indexOf(':')) : text,
       hasOldSyntax: !text.startsWith('__anon_') && OLD_SYNTAX.test(text),
     };
   }
 }
 
-export function nameOf(text: string): Name {
+/** Undefined for a name that nothing in this thread holds, so that no datastore can have it. */
+export function knownName(text: string): Name | undefined {
   let name = names.get(text);
-  if (!name) names.set(text, (name = new Name(text)));
+  if (name || fading.size === 0) return name;
+  name = fading.get(text)?.deref();
+  if (name) names.set(name.text, name);
   return name;
+}
+
+export function nameOf(text: string): Name {
+  let name = knownName(text);
+  if (name) return name;
+  name = new Name(text);
+  names.set(name.text, name);
+  newcomers?.push(name);
+  return name;
+}
+
+export function countOfNames(): number {
+  return serials;
+}
+
+/** Each recipe brings hundreds of names of its own. Those that `work` adds last only while something holds them. */
+export function withPassingNames<Result>(work: () => Result): Result {
+  const added: Name[] = (newcomers = []);
+  try {
+    return work();
+  } finally {
+    newcomers = undefined;
+    for (const name of added) {
+      names.delete(name.text);
+      fading.set(name.text, new WeakRef(name));
+    }
+    if (fading.size > sweepAt) {
+      for (const [text, held] of fading) if (!held.deref()) fading.delete(text);
+      sweepAt = 2 * fading.size + FIRST_SWEEP;
+    }
+  }
 }

@@ -1,5 +1,6 @@
 /** Which conditional value of a variable wins under a given OVERRIDES. */
 import type { Conditional, Name } from './name.js';
+import { NameTable } from './name-table.js';
 
 export class Overrides {
   static readonly none = new Overrides([]);
@@ -58,30 +59,31 @@ export class Overrides {
   }
 }
 
-type Table = Map<Name, readonly Conditional[] | undefined>;
+/** Null hides an older list. */
+type Table = NameTable<readonly Conditional[] | null>;
 
 /** The conditional variables of each base name. Unlike values, these are frozen when a datastore is copied. */
 export class Conditionals {
   private isShared = false;
 
   constructor(
-    private settled: Table = new Map(),
-    private recent: Table = new Map(),
+    private settled: Table = new NameTable(),
+    private recent: Table = new NameTable(),
   ) {}
 
   of(base: Name): readonly Conditional[] | undefined {
     if (!base.everHadConditionals) return undefined;
     const found = this.recent.get(base);
-    return found !== undefined || this.recent.has(base) ? found : this.settled.get(base);
+    return (found === undefined ? this.settled.get(base) : found) ?? undefined;
   }
 
   replace(base: Name, list: readonly Conditional[] | undefined): void {
     if (this.isShared) {
-      this.recent = new Map(this.recent);
+      this.recent = this.recent.copy();
       this.isShared = false;
     }
     base.everHadConditionals = true;
-    this.recent.set(base, list);
+    this.recent.set(base, list ?? null);
   }
 
   copy(): Conditionals {
@@ -92,13 +94,18 @@ export class Conditionals {
 
   /** Makes later copies cheap, at the price of one pass now. */
   settle(): void {
-    this.settled = new Map(this.entries());
-    this.recent = new Map();
+    const settled: Table = new NameTable();
+    for (const [base, list] of this.entries()) settled.set(base, list);
+    this.settled = settled;
+    this.recent = new NameTable();
     this.isShared = false;
   }
 
-  *entries(): Generator<[Name, readonly Conditional[]]> {
-    for (const [base, list] of this.settled) if (list && !this.recent.has(base)) yield [base, list];
-    for (const [base, list] of this.recent) if (list) yield [base, list];
+  entries(): [Name, readonly Conditional[]][] {
+    const older = this.settled.keys().filter((base) => this.recent.get(base) === undefined);
+    return [...older, ...this.recent.keys()].flatMap((base): [Name, readonly Conditional[]][] => {
+      const list = this.of(base);
+      return list ? [[base, list]] : [];
+    });
   }
 }

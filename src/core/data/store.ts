@@ -313,7 +313,7 @@ export class Store implements Variables {
     for (const added of name.shape.conditionals) {
       const list = this.conditionalsOf(added.base) ?? [];
       if (list.some((one) => one.name === name && one.suffix === added.suffix)) continue;
-      this.conditionals.replace(added.base, [...list, added]);
+      this.conditionals.replace(added.base, list.concat(added));
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
     }

@@ -65,6 +65,19 @@ export interface Recipe extends Offer {
 
 export type Summary = Recipe | SkippedRecipe;
 
+/** All that a command needs of a variant if it only parses. */
+export interface Outline {
+  id: string;
+  pn: string;
+  skipped?: string;
+  stamp?: string;
+}
+
+export function outlineOf(summary: Summary): Outline {
+  const { id, pn, skipped } = summary;
+  return { id, pn, skipped, stamp: summary.skipped === undefined ? summary.stamp : undefined };
+}
+
 /** Holds the tasks as `describeTasks` saw them; what RecipeParsed handlers change comes too late for the graph. */
 const GRAPH_TASKS = '__BBGRAPHTASKS';
 type Described = readonly [name: string, after: readonly string[], flags: readonly (readonly [GraphFlag, string])[]];

@@ -25,6 +25,8 @@ export interface VariantOptions {
   readonly only?: string;
   /** Computes the signatures, at the point where BitBake does. */
   readonly sign?: (store: Store, variant: string) => void;
+  /** Takes each datastore as it is finished, in place of the result. A recipe may have hundreds of variants. */
+  readonly take?: (store: Store, variant: string) => void;
 }
 
 type Deferred = readonly [classes: string, file: string, line: number];
@@ -115,16 +117,20 @@ export function readRecipe(
       return false;
     }
   };
-  if (!skippable(common, () => reader.read(common, file, false))) return new Map([['', common]]);
+  const stores = new Map<string, Store>();
+  const take = options.take ?? ((store, variant) => stores.set(variant, store));
+  if (!skippable(common, () => reader.read(common, file, false))) {
+    take(common, '');
+    return stores;
+  }
   for (const append of appends) reader.read(common, append, true);
 
-  const stores = new Map<string, Store>();
   const finish = (store: Store, variant: string): void => {
     const isWanted = only === undefined || only === variant;
     skippable(store, () => finalise(reader, store, file, () => isWanted && sign?.(store, variant)));
     // A recipe's own handlers hear only its parse.
     store.handlers = base.handlers;
-    stores.set(variant, store);
+    take(store, variant);
   };
   const main = common.copy();
   finish(main, '');

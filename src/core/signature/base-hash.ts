@@ -73,7 +73,12 @@ function hasherOf(all: readonly Input[]): (text: string, marks: readonly number[
   const size = starts[pieces.length]!;
   if (scratch.length < 2 * size) scratch = Buffer.allocUnsafeSlow(3 * size);
   const bytes = scratch;
-  for (let at = 0; at < pieces.length; at++) bytes.set(pieces[at]!, starts[at]);
+  for (let at = 0; at < pieces.length; at++) {
+    const piece = pieces[at]!;
+    const start = starts[at]!;
+    if (typeof piece !== 'string') bytes.set(piece, start);
+    else for (let index = 0; index < piece.length; index++) bytes[start + index] = piece.charCodeAt(index);
+  }
   return (text, marks, bit) => {
     let end = size;
     for (let at = 0; at < marks.length; at++) {

@@ -1,5 +1,5 @@
 /** The things that enter signatures, and what a thread remembers about their names from one recipe to the next. */
-import type { Name } from '../data/name.js';
+import { type Name, nameOf } from '../data/name.js';
 import { byCodePoint } from '../text/words.js';
 
 /** A variable, flag or library function as it enters signatures. */
@@ -22,12 +22,14 @@ export class Input {
   }
 }
 
+const NO_PARTS: readonly string[] = [];
+
 export class Notes {
   /** Only a dotted name can be a library function. */
   readonly isDotted: boolean;
-  readonly isFlag: boolean;
-  /** JavaScript's own, quicker comparison orders it as Python does. */
-  readonly isPlain: boolean;
+  /** For a name such as do_fetch[dirs]. */
+  readonly flag: readonly [owner: Name, flag: string] | undefined;
+  readonly isAscii: boolean;
   /** The signer that last met the name, and its input for it: null for a name that it ignores. */
   signer = 0;
   input: Input | null = null;
@@ -37,8 +39,9 @@ export class Notes {
 
   constructor(readonly text: string) {
     this.isDotted = text.includes('.');
-    this.isPlain = !/[\ud800-\uffff]/.test(text);
-    this.isFlag = text.endsWith(']');
+    this.isAscii = !/[\x80-\uffff]/.test(text);
+    const [owner, flag = ''] = text.endsWith(']') ? text.slice(0, -1).split('[') : NO_PARTS;
+    this.flag = owner === undefined ? undefined : [nameOf(owner), flag];
   }
 }
 
@@ -47,11 +50,14 @@ export function notesOn(name: Name): Notes {
 }
 
 export function sortedByName(inputs: readonly Input[]): Input[] {
-  if (inputs.every(({ notes }) => notes.isPlain)) return inputs.toSorted((a, b) => (a.text < b.text ? -1 : 1));
+  // JavaScript's own comparison is quicker, and differs from Python's only beyond ASCII.
+  if (inputs.every(({ notes }) => notes.isAscii)) return inputs.toSorted((a, b) => (a.text < b.text ? -1 : 1));
   return inputs.toSorted((a, b) => byCodePoint(a.text, b.text));
 }
 
-export function bytesOf({ notes, value }: Input): Buffer {
+/** Text stands for its own characters, which spares a buffer for each of the many names that have no value. */
+export function bytesOf({ notes, value }: Input): Buffer | string {
+  if (!value && notes.isAscii) return notes.text;
   if (notes.bytes && notes.value === value) return notes.bytes;
   notes.value = value;
   return (notes.bytes = Buffer.from(notes.text + (value ?? '')));

@@ -2,7 +2,7 @@
 import type { Expansion } from '../data/expander.js';
 import type { CodeFacts } from '../data/host.js';
 import { hasKey, isExported, namesWithExportFlags } from '../data/keys.js';
-import { type Name, nameOf } from '../data/name.js';
+import { countOfNames, knownName, Name, nameOf } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import { isTruthy, type Value } from '../data/value.js';
 import type { Variable } from '../data/variable.js';
@@ -14,6 +14,7 @@ import { shellCalls } from './shell-calls.js';
 
 type Tests = ReadonlyMap<string, readonly string[]>;
 
+const LONG_LIST = 400;
 const NONE: readonly never[] = [];
 
 /** What a variable's flags say about its signature. Most variables bring theirs unchanged from the configuration. */
@@ -87,6 +88,12 @@ export class Signer {
   private excluded: readonly Name[] = NONE;
   /** A task is an input even when its name is ignored. */
   private readonly ignoredTasks = new Map<Name, Input>();
+  /**
+   * [vardeps] lists hundreds of names for each recipe that nothing else mentions, such as pkg_prerm:zlib-doc. Interning
+   * those would double a thread's memory, so they live only here.
+   */
+  private readonly strangers = new Map<string, Name>();
+  private readonly firstNewName = countOfNames();
 
   constructor(
     private readonly store: Store,
@@ -115,6 +122,8 @@ export class Signer {
 
   examineAll(): Input[] {
     for (let at = 0; at < this.found.length; at++) this.examine(this.found[at]!);
+    // The names outlast this recipe, and must not keep its inputs alive.
+    for (const { notes } of this.found) notes.input = null;
     return this.found;
   }
 
@@ -129,10 +138,11 @@ export class Signer {
   /** Null for an ignored name. */
   private input(name: Name): Input | null {
     const notes = notesOn(name);
-    if (notes.signer !== this.id) {
-      notes.signer = this.id;
-      this.found.push((notes.input = new Input(name, notes)));
-    }
+    if (notes.signer === this.id) return notes.input;
+    notes.signer = this.id;
+    const stranger = name.serial >= this.firstNewName ? this.strangers.get(name.text) : undefined;
+    if (stranger && stranger !== name) return (notes.input = this.input(stranger));
+    this.found.push((notes.input = new Input(name, notes)));
     return notes.input;
   }
 
@@ -146,7 +156,7 @@ export class Signer {
     this.excluded = NONE;
     const library = notes.isDotted ? this.store.host.python.libraryFunction(name) : undefined;
     if (library) input.value = this.withTests(library.digest, this.addFacts(library, undefined));
-    else if (notes.isFlag) input.value = this.examineFlag(name.text);
+    else if (notes.flag) input.value = this.examineFlag(...notes.flag);
     else input.value = this.examineVariable(input);
 
     const { excluded, needs } = this;
@@ -162,28 +172,36 @@ export class Signer {
     }
   }
 
-  private examineFlag(text: string): string | null {
-    const [owner, flag = ''] = text.slice(0, -1).split('[');
+  private examineFlag(owner: Name, flag: string): string | null {
     if (flag === 'vardepvalueexclude') return '';
-    const expansion = this.store.expander.flagExpansion(nameOf(owner!), flag);
+    const expansion = this.store.expander.flagExpansion(owner, flag);
     this.addExpansion(expansion);
     return this.store.show(expansion.raw) ?? null;
   }
 
-  private listed(name: Name, flag: string): readonly Name[] {
-    return nameList(this.store.show(this.store.flag(name, flag)));
+  private needListed(name: Name, flag: string): void {
+    const text = this.store.show(this.store.flag(name, flag)) ?? '';
+    if (text.length < LONG_LIST) return this.need(nameList(text));
+    for (const word of words(text)) {
+      let found = knownName(word) ?? this.strangers.get(word);
+      // Only the Python libraries can say whether they hold a dotted name.
+      if (!found && (word.includes('.') || word.endsWith(']'))) found = nameOf(word);
+      if (!found) this.strangers.set(word, (found = new Name(word)));
+      this.needs[this.needed++] = found;
+    }
   }
 
   private examineVariable(input: Input): string | null {
     const { store } = this;
     const { name } = input;
     const variable = store.lookup(name);
+    if (!variable && !name.everHadConditionals) return '';
     if (!variable?.flags) return this.examineText(store.expander.expansion(name));
     let traits = variable.traits as Traits | undefined;
     if (traits?.ignoredFlags !== this.ignoredFlags)
       variable.traits = traits = new Traits(name, variable, this.ignoredFlags);
 
-    if (traits.excludes) this.excluded = this.listed(name, 'vardepsexclude');
+    if (traits.excludes) this.excluded = nameList(store.show(store.flag(name, 'vardepsexclude')));
     let value: string | null;
     if (traits.kind === 'python') value = this.examinePython(name, traits.flags);
     else if (traits.kind === 'shell') value = this.examineShell(input, traits.flags);
@@ -194,7 +212,7 @@ export class Signer {
       if (unwanted) value = value?.replaceAll(unwanted, '') ?? null;
     }
     this.need(traits.counted);
-    for (const flag of traits.lists) this.need(this.listed(name, flag));
+    for (const flag of traits.lists) this.needListed(name, flag);
     return value;
   }
 

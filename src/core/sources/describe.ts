@@ -42,7 +42,10 @@ export function readUrl(url: string, { vars, log }: Recipe): Basics {
     parm.protocol = parm.proto;
   }
   return {
-    ...address,
+    type: address.type,
+    host: address.host,
+    path: address.path,
+    parm,
     user: address.user || (parm.user ?? ''),
     pswd: address.pswd || (parm.pswd ?? ''),
     url,

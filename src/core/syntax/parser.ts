@@ -19,6 +19,7 @@ const MOST_ERRORS = 20;
 class Parser {
   readonly statements: Statement[] = [];
   readonly warnings: string[] = [];
+  readonly spacing: string[] = [];
   readonly errors: MetadataError[] = [];
   /** How many lines have been taken, which is also the number of the last one. */
   private line = 0;
@@ -35,7 +36,7 @@ class Parser {
       const text = this.logicalLine();
       if (text === '' || text[0] === '#') continue;
       if (isRecipe && (this.takeFunction(text) || this.takeDef(text))) continue;
-      const statement = parseDirective(text, file, this.line, isRecipe, this.warnings);
+      const statement = parseDirective(text, file, this.line, isRecipe, this.spacing);
       if (statement) this.statements.push(statement);
       else this.errors.push(explainSlip(text, file, this.line, lines[this.line - 1]!, isRecipe));
     }
@@ -133,5 +134,5 @@ export function parseFile(bytes: Uint8Array, file: string): Syntax {
   const parser = new Parser(decodeLines(bytes, file), file, !file.endsWith('.conf'));
   parser.run();
   if (parser.errors.length) throw new ErrorList(parser.errors);
-  return { statements: parser.statements, warnings: parser.warnings };
+  return { statements: parser.statements, warnings: parser.warnings, spacing: parser.spacing };
 }

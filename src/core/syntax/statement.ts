@@ -25,4 +25,6 @@ export type StatementOf<Kind extends Statement['kind']> = Statement & { kind: Ki
 export interface Syntax {
   readonly statements: readonly Statement[];
   readonly warnings: readonly string[];
+  /** Warnings of assignments without blanks, which layers for BitBake 2.8 are full of. */
+  readonly spacing: readonly string[];
 }
