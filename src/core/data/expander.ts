@@ -36,6 +36,8 @@ class Cell {
   result: Expansion | undefined = undefined;
   /** The result may change with a write to a flag. */
   isVolatile = false;
+  /** The datastore's count of writes when the result was last asked for. */
+  askedAt = 0;
   /** Most cells have one reader, which then needs no list. */
   private lastReader: Cell | undefined = undefined;
   private readers: Cell[] | undefined = undefined;
@@ -139,15 +141,16 @@ export class Expander {
 
   expansion(name: Name): Expansion {
     const cell = this.cell(name);
-    const result = cell.result ?? this.fill(cell, name, undefined, '');
+    const result = this.kept(cell) ?? this.fill(cell, name, undefined, '');
     cell.readBy(this.current);
     return result;
   }
 
   flagExpansion(name: Name, flag: string): Expansion {
     const label = name.withFlag(flag);
-    const cell = this.cell(label);
-    const result = cell.result ?? this.fill(cell, label, name, flag);
+    // NAME[flag] is also looked up as a variable, when OVERRIDES reads the flag, and that result must stay apart.
+    const cell = this.cell(label.withFlag(''));
+    const result = this.kept(cell) ?? this.fill(cell, label, name, flag);
     cell.readBy(this.current);
     return result;
   }
@@ -221,6 +224,14 @@ export class Expander {
     let cell = this.cells.get(name);
     if (!cell) this.cells.set(name, (cell = new Cell()));
     return cell;
+  }
+
+  /** BitBake has forgotten a result that outlived a write, so it sees what a parent was given since. */
+  private kept(cell: Cell): Expansion | undefined {
+    const { store } = this;
+    if (cell.askedAt !== store.writes && cell.result && !store.isSteady) cell.result = undefined;
+    cell.askedAt = store.writes;
+    return cell.result;
   }
 
   private fill(cell: Cell, label: Name, flagOwner: Name | undefined, flag: string): Expansion {
