@@ -35,6 +35,10 @@ class Parser {
     while (this.line < lines.length && this.errors.length < MOST_ERRORS) {
       const text = this.logicalLine();
       if (text === '' || text[0] === '#') continue;
+      if (text.includes('\0')) {
+        this.fail('this statement holds a NUL byte', this.line, 'The file may be damaged. Remove the byte.');
+        continue;
+      }
       if (isRecipe && (this.takeFunction(text) || this.takeDef(text))) continue;
       const statement = parseDirective(text, file, this.line, isRecipe, this.spacing);
       if (statement) this.statements.push(statement);
