@@ -118,6 +118,33 @@ const assigns = (variable: string): fc.Arbitrary<string> => word.map((one) => `$
 const adds = word.map((one) => `OUT .= "${one}"\n`);
 const comments = fc.constantFrom('', '# remark\n', '\n# two\n# remarks\n');
 
+/** Reads and writes in any order. Several recipes run the same script, so the later ones meet what the first taught. */
+const script = fc
+  .array(
+    fc
+      .tuple(name, name, word)
+      .chain(([one, other, text]) =>
+        fc.constantFrom(
+          ...[`getVar('${one}')`, `getVar('${one}', False)`, `getVarFlag('${one}', 'note')`, "getVar('VIEW')"]
+            .flatMap((read) => [read, read, read])
+            .map((read) => `seen.append(d.${read})`),
+          `seen.append(d.expand('\${${one}} \${VIEW}'))`,
+          `seen.append(d.createCopy().getVar('${one}'))`,
+          ...['', ':append', ':remove', ':extra', ':arm'].map((suffix) => `d.setVar('${one}${suffix}', '${text}')`),
+          `d.prependVar('${one}', '${text} ')`,
+          `d.setVarFlag('${one}', 'note', '${text}')`,
+          `d.appendVarFlag('${one}', 'note', '\${POINTER} ${other}')`,
+          `d.delVarFlag('${one}', 'note')`,
+          `d.delVar('${one}')`,
+          `d.delVar('${one}:extra')`,
+          `d.setVar('MORE_OVERRIDES', '${text === 'one' ? 'none' : 'extra'}')`,
+          `d.setVar('SPARE', '${text}'); d.renameVar('SPARE', '${one}')`,
+        ),
+      ),
+    { minLength: 30, maxLength: 30 },
+  )
+  .map((lines) => anonymous('seen = []', ...lines, "d.setVar('OUT', str(seen).replace('$', '%'))"));
+
 interface Knob {
   /** Knobs with the same path make up one file, in their order. */
   readonly path: string;
@@ -224,6 +251,13 @@ const KNOBS: readonly Knob[] = [
   ...['first', 'second', 'third'].flatMap((which) => [
     { path: `meta/recipes/mixed-${which}.bb`, text: statements },
     { path: `meta/recipes/mixed-${which}.bb`, text: fc.constantFrom(...Object.values(READERS).slice(0, 20)) },
+  ]),
+
+  fixed('meta/classes/scripted.bbclass', `VIEW = "\${A} \${@d.getVar('B')} \${@d.getVarFlag('C', 'note')}"\n`),
+  { path: 'meta/classes/scripted.bbclass', text: script, weight: 8 },
+  ...[1, 2, 3, 4, 5].flatMap((number) => [
+    fixed(`meta/recipes/scripted${number}.bb`, 'inherit scripted\n'),
+    { path: `meta/recipes/scripted${number}.bb`, text: statements },
   ]),
 
   fixed('meta/lib/kit/tools.py', "noted = ''\n_table = {}\nclass Notes:\n    value = own = ''\nnotes = Notes()\n"),

@@ -32,8 +32,9 @@ do_fetch() {
 addtask fetch
 do_build[deptask] = "do_build"
 do_build[stamp-extra-info] = "\${OUT}"
+do_build[vardeps] = "OUT"
 do_build() {
-    echo "\${OUT}"
+    true
 }
 addtask build after do_fetch
 `;
