@@ -242,6 +242,7 @@ def describe_libraries() -> list[Any]:
     data = [[name, plain(value)] for namespace in namespaces + tables for name, value in sorted(namespace.items())
             if not name.startswith("__") and not callable(value) and not isinstance(value, ModuleType)]
     data += [plain(_content_of(value)) for value in others if type(value) is CellType]
+    data += [plain(gc.get_referents(value)) for value in others if type(value).__name__ == "_lru_cache_wrapper"]
     excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
     files = [module.__file__ for module in modules]
     return [files, repr([sys.version, libraries.folders, data, excluded]), dict(os.environ)]

@@ -104,6 +104,9 @@ def _enclose():
     kept = Notes()
     return lambda: kept
 enclosed = _enclose()
+@__import__('functools').lru_cache()
+def cached():
+    return []
 `;
   it.each(['function', 'Notes', 'notes', 'enclosed()'])(
     'when a library remembered a variable for it on %s',
@@ -126,6 +129,7 @@ def remembered(d):
   it.each([
     ['ConfigParsed', 'kit.tools.Notes.value = VALUE', 'kit.tools.Notes.value'],
     ['ConfigParsed', 'kit.tools.notes.value = VALUE', 'kit.tools.notes.value'],
+    ['ConfigParsed', 'kit.tools.cached().append(VALUE)', 'kit.tools.cached()[0]'],
     ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
     ['ParseStarted', "d.setVar('PASSED', VALUE)", "d.getVar('PASSED')"],
   ])('when a handler of %s passed it a variable with %s', async (event, store, load) => {

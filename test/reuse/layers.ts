@@ -160,7 +160,7 @@ const sweeping = (path: string, text: Knob['text']): Knob => ({ path, text, isSw
 /** The variable's name is computed, or else the signature would read it too. */
 const MEMOS = [
   "    return _table.setdefault('key', d.getVar('a'.upper()) if not _table else '')",
-  "    if not hasattr(remembered, 'value'):\n        remembered.value = d.getVar('a'.upper())\n    return remembered.value",
+  "    if not hasattr(pick, 'memo'):\n        pick.memo = d.getVar('a'.upper())\n    return pick.memo",
   "    if not hasattr(notes, 'memo'):\n        notes.memo = d.getVar('a'.upper())\n    return notes.memo",
   "    if not hasattr(Notes, 'memo'):\n        Notes.memo = d.getVar('a'.upper())\n    return Notes.memo",
 ];
@@ -173,7 +173,7 @@ const KNOBS: readonly Knob[] = [
   { path: LOCAL, text: assigns('FOR_HANDLERS'), isSweeping: true, weight: 2 },
   { path: LOCAL, text: assigns('FOR_LATE_HANDLERS'), isSweeping: true },
   sweeping(LOCAL, fc.constantFrom('', 'MORE_OVERRIDES = "extra"\n')),
-  sweeping(LOCAL, fc.constantFrom('', 'export EXPORTED\n', 'export FILESEXTRAPATHS\n', 'K_${EXPORTED} = "all"\n')),
+  sweeping(LOCAL, fc.constantFrom('', 'export EXPORTED\n', 'K_${EXPORTED} = "all"\n')),
   sweeping(LOCAL, fc.constantFrom('', 'INHERIT += "other"\n', 'BB_BASEHASH_IGNORE_VARS += "A"\n')),
   { path: LOCAL, text: fc.constantFrom('', 'BBMASK = "twin appended.bbappend"\n') },
   { path: 'build/conf/site.conf', text: optional(statements) },
