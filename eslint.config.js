@@ -5,13 +5,24 @@ import typescript from 'typescript-eslint';
 /** Imports point one way: cli -> streams -> actors -> core. */
 function layer(folder, above, more = []) {
   const upward = { regex: `(^|/)(${above.join('|')})/`, message: 'Imports point cli -> streams -> actors -> core.' };
-  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns: [upward, ...more] }] } };
+  return {
+    files: [`src/${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [upward, ...more] }] },
+  };
 }
 
 const effects = {
   regex: '^(rxjs|piscina|comlink|level|undici|(node:)?(fs|net|https?|child_process|worker_threads))(/|$)',
   message: 'The core is synchronous and free of I/O. Files and Python come in as interfaces.',
 };
+
+/** What the commands may share with the engine: constants, text and facts of the host, none of which knows of a build. */
+const leaves = 'core/(log|release|text/[\\w-]+)|actors/(home|machine|services/wire/address)';
+const behindTheApi = {
+  regex: `^(\\.\\./)+(?!(${leaves})\\.js$)(core|actors|streams|api)/`,
+  message: 'Commands use the public API in src/index.ts, and nothing behind it.',
+};
+const loadedBehindTheApi = `ImportExpression > Literal[value=/${behindTheApi.regex.replaceAll('/', '\\u002f')}/]`;
 
 export default typescript.config(
   { ignores: ['dist', 'examples/*/build'] },
@@ -26,4 +37,13 @@ export default typescript.config(
   layer('actors', ['streams', 'api', 'cli']),
   layer('streams', ['api', 'cli']),
   layer('api', ['cli']),
+  {
+    files: ['src/cli/**'],
+    // The services are programs of their own, tinfoil hands scripts live datastores, and bench measures the inside.
+    ignores: ['src/cli/services/**', 'src/cli/tinfoil.entry.ts', 'src/cli/bench/**'],
+    rules: {
+      'no-restricted-imports': ['error', { patterns: [behindTheApi] }],
+      'no-restricted-syntax': ['error', { selector: loadedBehindTheApi, message: behindTheApi.message }],
+    },
+  },
 );

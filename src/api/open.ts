@@ -1,7 +1,6 @@
 /** The public face of a workspace. */
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { Level } from '../core/log.js';
 import { MetadataError } from '../core/errors.js';
 import { words } from '../core/text/words.js';
 import type { BuildRequest } from '../streams/build-stage.js';
@@ -35,9 +34,9 @@ function buildRequest(targets: readonly string[], options: BuildOptions): BuildR
   return {
     ...planRequest(targets, options),
     ...{ recipeFile, force, clearStamps, dryRun, signatures, verbose },
-    withSetscene: options.setscene !== 'no',
-    skipSetscene: options.setscene === 'skip',
-    setsceneOnly: options.setscene === 'only',
+    withSetscene: !options.noSetscene,
+    skipSetscene: options.skipSetscene ?? false,
+    setsceneOnly: options.setsceneOnly ?? false,
   };
 }
 
@@ -102,14 +101,7 @@ async function build(turns: Turns, request: BuildRequest, sink: Sink<BuildEvent>
 export function openBuildDirectory(path: string, options: OpenOptions = {}): BuildDirectory {
   const cwd = resolve(path);
   if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory()) throw new BuildError(`${cwd} is not a folder`, []);
-  const { environment = { ...process.env, PWD: cwd }, before = [], after = [], reuse = true, logging } = options;
-  const defined = Object.entries(environment).filter((entry): entry is [string, string] => entry[1] !== undefined);
-  const session = {
-    ...{ cwd, before, after, reuse, commandLine: options.commandLine },
-    environment: Object.fromEntries(defined),
-    logging: { level: logging?.level ?? Level.note, domains: logging?.domains ?? {} },
-  };
-  const turns = new Turns(session, options);
+  const turns = new Turns(cwd, options);
   const strictStream = <Value>(
     send: (workspace: Workspace, sink: Sink<Value>) => Promise<void>,
     signal?: AbortSignal,

@@ -23,11 +23,24 @@ export class Turns {
   private waiting = 0;
   private readonly closing = new AbortController();
   private current: { workspace: Workspace; release(): void } | undefined;
+  private session: SessionOptions;
 
   constructor(
-    private session: SessionOptions,
+    cwd: string,
     private readonly options: OpenOptions,
-  ) {}
+  ) {
+    const { environment = { ...process.env, PWD: cwd }, before = [], after = [], reuse = true, logging } = options;
+    const defined = Object.entries(environment).filter((entry): entry is [string, string] => entry[1] !== undefined);
+    this.session = {
+      cwd,
+      before,
+      after,
+      reuse,
+      commandLine: options.commandLine,
+      environment: Object.fromEntries(defined),
+      logging: { level: logging?.level ?? Level.note, domains: logging?.domains ?? {} },
+    };
+  }
 
   take<Result>(caller: Caller, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
     // The loop that is behind may itself be waiting for this operation.

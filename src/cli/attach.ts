@@ -1,63 +1,102 @@
 /** Opens the build directory for a command, with the console listening and Ctrl-C handled. */
 import { Level } from '../core/log.js';
-import type { SessionOptions } from '../streams/session.js';
-import { CommandFailed, Workspace } from '../streams/workspace.js';
+import {
+  type BuildDirectory,
+  BuildError,
+  type BuildEvent,
+  openBuildDirectory,
+  type OpenOptions,
+  type Place,
+} from '../index.js';
+import { adviceOnTools } from './console/host-tools.js';
 import { Reporter, type Verbosity } from './console/reporter.js';
-import { type Screen, Terminal } from './console/terminal.js';
+import { onStandardError, type Screen, Terminal } from './console/terminal.js';
 
 export interface Attached {
-  readonly workspace: Workspace;
+  readonly directory: BuildDirectory;
   readonly terminal: Screen;
   readonly reporter: Reporter;
+  /** Standard output, even when the console has left it to the events. */
+  readonly output: Pick<Screen, 'print'>;
+  /** Others who want each event. */
+  readonly listeners: ((event: BuildEvent) => void)[];
+  /** What the directory was opened with, and the signal that says that the user has stopped the command. */
+  readonly options: OpenOptions;
+  readonly signal: AbortSignal;
+}
+
+export interface Attachment extends Pick<OpenOptions, 'before' | 'after' | 'reuse'> {
+  /** Where the output goes, if not to this process's terminal. */
+  readonly screen?: Screen;
+  readonly leavesOutput?: boolean;
+}
+
+/** Something that the user can mend, found by the command and not by the engine. */
+export class Refusal extends Error {
+  constructor(message: string, place?: Place) {
+    super(place ? `${place.file}:${place.line}: ${message}` : message);
+  }
 }
 
 /** Resolves to the exit status. Any error that was logged fails the command, even if `work` succeeds. */
-export async function withWorkspace(
+export async function withDirectory(
   verbosity: Verbosity,
-  options: Partial<SessionOptions>,
+  { screen, leavesOutput, ...chosen }: Attachment,
   work: (attached: Attached) => Promise<number | void>,
-  screen?: Screen,
 ): Promise<number> {
-  const workspace = new Workspace({
-    cwd: process.cwd(),
-    environment: { ...process.env } as Record<string, string>,
-    commandLine: process.argv.slice(1),
-    before: [],
-    after: [],
-    reuse: true,
-    logging: { level: verbosity.level, domains: verbosity.domains },
-    ...options,
-  });
-  let interruptions = 0;
-  const terminal = screen ?? new Terminal(() => workspace.interrupt('stop'));
+  const stopping = new AbortController();
+  const stop = (): void => void (stopping.abort(), directory.close());
+  const output = screen ?? new Terminal(stop);
+  const terminal = leavesOutput ? onStandardError(output) : output;
   const reporter = new Reporter(terminal, verbosity);
+  const listeners: Attached['listeners'] = [];
   const loans: Promise<unknown>[] = [];
-  workspace.events.subscribe((event) => {
+  const advice = new Set<string>();
+  let isRunningTasks = false;
+  const onEvent = (event: BuildEvent): void => {
+    isRunningTasks ||= event.type === 'build-started';
+    for (const listener of listeners) listener(event);
+    const onTools = adviceOnTools(event);
+    if (onTools) advice.add(onTools);
     if (event.type !== 'terminal-wanted') return reporter.show(event);
     // The message tells the user how to get there from another terminal.
     loans.push(terminal.lend(event).then((hasRun) => hasRun || reporter.say(Level.warn, event.message)));
-  });
+  };
+  const options: OpenOptions = {
+    environment: process.env,
+    commandLine: process.argv.slice(1),
+    logging: { level: verbosity.level, domains: verbosity.domains },
+    readOnce: true,
+    onEvent,
+    ...chosen,
+  };
+  const directory = openBuildDirectory('.', options);
+
+  let interruptions = 0;
   const interrupt = (signal: NodeJS.Signals): void => {
-    const isGentle = ++interruptions === 1 && signal === 'SIGINT';
+    const isGentle = ++interruptions === 1 && signal === 'SIGINT' && isRunningTasks;
     terminal.print(
       isGentle
         ? '\nKeyboard Interrupt, letting the running tasks finish; press Ctrl-C again to stop them'
         : '\nStopping',
     );
-    workspace.interrupt(isGentle ? 'finish' : 'stop');
+    if (isGentle) directory.finishEarly();
+    else stop();
   };
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
   for (const signal of signals) process.on(signal, interrupt);
 
   let status = 1;
   try {
-    status = (await work({ workspace, terminal, reporter })) ?? 0;
+    status = (await work({ directory, terminal, reporter, output, listeners, options, signal: stopping.signal })) ?? 0;
   } catch (error) {
-    if (!(error instanceof CommandFailed))
+    if (error instanceof Refusal) reporter.say(Level.error, error.message);
+    else if (!(error instanceof BuildError) && !stopping.signal.aborted)
       reporter.say(Level.error, `Convect failed, which is a fault of its own: ${(error as Error).stack}`);
   }
-  await workspace.close();
+  await directory.close();
   await Promise.all(loans);
+  for (const text of advice) reporter.say(Level.note, text);
   reporter.summarise();
   await reporter.close();
   for (const signal of signals) process.off(signal, interrupt);

@@ -1,6 +1,6 @@
 /** bitbake-getvar: one variable or flag of the configuration or of a recipe. */
 import { Level } from '../core/log.js';
-import { withWorkspace } from './attach.js';
+import { withDirectory } from './attach.js';
 import { commandNamed } from './options.js';
 
 interface Options {
@@ -27,8 +27,9 @@ const name = command.args[0]!;
 if (!value && (unexpand || flag)) command.error('error: --unexpand and --flag go with --value');
 
 const verbosity = { level: Level.warnOnce, domains: {}, quiet: quiet || value ? 3 : 2 };
-void withWorkspace(verbosity, {}, async ({ workspace, terminal }) => {
-  const [found] = await workspace.variables({ target: recipe }, [{ name, flag, expand: !unexpand, described: !value }]);
+void withDirectory(verbosity, {}, async ({ directory, terminal }) => {
+  const form = !value ? 'history' : unexpand ? 'raw' : 'expanded';
+  const found = (await directory.variables([name], { target: recipe, flag, form }))[name];
   if (found === undefined && !ignoreUndefined) {
     terminal.print(
       flag ? `The variable '${name}' has no flag '${flag}'` : `The variable '${name}' is not defined`,

@@ -1,10 +1,9 @@
 /** Does what a `bitbake` command line asks for, in this process. */
 import { reniceEveryThread } from '../actors/machine.js';
-import { badSetting } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { words } from '../core/text/words.js';
-import type { VersionRow } from '../streams/workspace.js';
-import { type Attached, withWorkspace } from './attach.js';
+import type { PlannedTask, PlanOptions, VersionRow } from '../index.js';
+import { type Attached, Refusal, withDirectory } from './attach.js';
 import { logEvents, openLogs } from './console/log-files.js';
 import type { Verbosity } from './console/reporter.js';
 import type { Screen } from './console/terminal.js';
@@ -38,66 +37,86 @@ function refusalOfEnvironment({ targets, buildfile }: Options): string | undefin
   return targets.length + Number(buildfile !== undefined) > 1 ? '-e takes one target or one -b file' : undefined;
 }
 
+/** A graph that lacks a provider is still written, and then the command fails. */
+async function writeGraph({ directory, reporter }: Attached, targets: string[], how: PlanOptions): Promise<void> {
+  const tasks: PlannedTask[] = [];
+  await directory
+    .plan(targets, { ...how, keepGoing: false })
+    .forEach((task) => tasks.push(task))
+    .catch((error: unknown) => (tasks.length ? undefined : Promise.reject(error)));
+  try {
+    writeGraphFiles(process.cwd(), tasks);
+  } catch (error) {
+    throw new Refusal(`cannot write the graph: ${(error as Error).message}`);
+  }
+  reporter.say(Level.note, "PN build list saved to 'pn-buildlist'");
+  reporter.say(Level.note, "Task dependencies saved to 'task-depends.dot'");
+}
+
 async function act(options: Options, attached: Attached): Promise<number | void> {
-  const { workspace, terminal, reporter } = attached;
+  const { directory, terminal, reporter } = attached;
   const { buildfile: recipeFile } = options;
   await openLogs(attached, !options.environment && !options.showVersions);
-  if (workspace.niceness !== undefined) reniceEveryThread(workspace.niceness);
-  const settings = await workspace.settings('BBTARGETS', 'BBINCLUDELOGS', 'BBINCLUDELOGS_LINES');
+  const settings = await directory.settings(['BBTARGETS', 'BBINCLUDELOGS', 'BBINCLUDELOGS_LINES', 'BB_NICE_LEVEL']);
+  const niceness = settings.BB_NICE_LEVEL.value;
+  if (niceness) reniceEveryThread(Math.min(Math.max(Number(niceness), -20), 19));
   reporter.failedLogs = {
-    isShown: Boolean(settings.BBINCLUDELOGS),
-    mostLines: Number(settings.BBINCLUDELOGS_LINES) || undefined,
+    isShown: Boolean(settings.BBINCLUDELOGS.value),
+    mostLines: Number(settings.BBINCLUDELOGS_LINES.value) || undefined,
   };
-  if (options.profile) terminal.print(await (await import('./bench/profile-report.js')).profileParse(workspace));
   if (options.environment) {
     const refusal = refusalOfEnvironment(options);
-    if (refusal) return reporter.say(Level.error, refusal);
-    return terminal.print(await workspace.environment({ target: options.targets[0], recipeFile }));
+    if (refusal) throw new Refusal(refusal);
+    return terminal.print(await directory.environment({ target: options.targets[0], recipeFile }));
   }
-  if (recipeFile === undefined && options.revisionsChanged) return Number(await workspace.revisionsChanged());
-  if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await workspace.versions()));
-  if (recipeFile === undefined && options.parseOnly) return options.profile ? undefined : workspace.parse();
+  // The console hears every event, so nothing is left to do with the values of a stream.
+  const ignore = (): void => undefined;
+  if (recipeFile === undefined && options.revisionsChanged) return Number(await directory.revisionsChanged());
+  if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await directory.versions()));
+  if (recipeFile === undefined && options.parseOnly) return options.profile ? 0 : directory.recipes().forEach(ignore);
 
-  const request = {
-    targets: options.targets.length ? options.targets : words(settings.BBTARGETS),
+  const targets = options.targets.length ? options.targets : words(settings.BBTARGETS.value);
+  const how = {
     task: options.cmd,
-    keepGoing: Boolean(options.continue),
-    assumed: options.ignoreDeps ?? [],
-    runAll: options.runall ?? [],
-    runOnly: options.runonly ?? [],
-    withSetscene: options.setscene,
-    allowIncomplete: false,
+    keepGoing: options.continue,
+    assumed: options.ignoreDeps,
+    runAll: options.runall,
+    runOnly: options.runonly,
   };
-  if (recipeFile === undefined && request.targets.length === 0) {
+  if (recipeFile === undefined && targets.length === 0) {
     if (options.profile) return;
     terminal.print('Nothing to do. Name a recipe to build, or world for all of them; --help lists the options.');
     return 1;
   }
-  if (recipeFile === undefined && options.graphviz) {
-    writeGraphFiles(process.cwd(), await workspace.plan({ ...request, keepGoing: false, allowIncomplete: true }));
-    reporter.say(Level.note, "PN build list saved to 'pn-buildlist'");
-    return reporter.say(Level.note, "Task dependencies saved to 'task-depends.dot'");
-  }
-  await workspace.build({
-    ...request,
+  if (recipeFile === undefined && options.graphviz) return writeGraph(attached, targets, how);
+  const build = directory.build(targets, {
+    ...how,
     recipeFile,
-    force: Boolean(options.force),
-    clearStamps: options.clearStamp?.split(',') ?? [],
-    dryRun: Boolean(options.dryRun),
-    skipSetscene: Boolean(options.skipSetscene),
-    setsceneOnly: Boolean(options.setsceneOnly),
-    signatures: options.dumpSignatures ?? [],
-    verbose: Boolean(options.verbose),
+    force: options.force,
+    clearStamps: options.clearStamp?.split(','),
+    dryRun: options.dryRun,
+    noSetscene: !options.setscene,
+    skipSetscene: options.skipSetscene,
+    setsceneOnly: options.setsceneOnly,
+    signatures: options.dumpSignatures,
+    verbose: options.verbose,
   });
+  await build.forEach(ignore);
 }
 
-function serverTimeout({ workspace }: Attached): Promise<number | undefined> {
-  return workspace.command(async (session) => {
-    const { BB_SERVER_TIMEOUT: setting } = await session.settings('BB_SERVER_TIMEOUT');
-    if (!setting.value) return undefined;
-    if (!Number.isFinite(Number(setting.value))) throw badSetting(setting, 'a number of seconds, or -1 for ever');
-    return Number(setting.value);
-  });
+async function serverTimeout({ directory }: Attached): Promise<number | undefined> {
+  const { name, value, place } = (await directory.settings(['BB_SERVER_TIMEOUT'])).BB_SERVER_TIMEOUT;
+  if (!value) return undefined;
+  if (Number.isFinite(Number(value))) return Number(value);
+  throw new Refusal(`${name} is "${value}", but must be a number of seconds, or -1 for ever`, place);
+}
+
+async function profile(attached: Attached): Promise<void> {
+  const [{ withEngine }, { profileParse }] = await Promise.all([
+    import('./bench/engine.js'),
+    import('./bench/profile-report.js'),
+  ]);
+  attached.terminal.print(await withEngine(attached, profileParse));
 }
 
 /** Resolves to the exit status. `onTimeout` hears the configuration's BB_SERVER_TIMEOUT, if it can be read. */
@@ -109,14 +128,12 @@ export function runHere(
   const { BBPRECONF, BBPOSTCONF } = process.env;
   const before = [...(options.read ?? []), ...(BBPRECONF ? [BBPRECONF] : [])];
   const after = [...(options.postread ?? []), ...(BBPOSTCONF ? [BBPOSTCONF] : [])];
-  const work = async (attached: Attached): Promise<number | void> => {
-    try {
-      if (options.writeLog !== undefined) logEvents(attached.workspace, options.writeLog, attached.reporter);
-    } catch (error) {
-      return attached.reporter.say(Level.error, `cannot write the event log: ${(error as Error).message}`);
-    }
+  const eventFiles = new Set([options.events, options.writeLog].filter((name) => name !== undefined));
+  const attachment = { before, after, reuse: options.reuse, screen, leavesOutput: eventFiles.has('-') };
+  return withDirectory(verbosityOf(options), attachment, async (attached) => {
+    for (const name of eventFiles) logEvents(attached, name, options.targets);
+    if (options.profile) await profile(attached);
     onTimeout(await serverTimeout(attached));
     return act(options, attached);
-  };
-  return withWorkspace(verbosityOf(options), { before, after, reuse: options.reuse }, work, screen);
+  });
 }

@@ -1,5 +1,6 @@
 /** BitBake's command line. */
 import { Command, InvalidArgumentError, type OptionValues } from 'commander';
+import { SUBCOMMANDS } from './subcommands/table.js';
 
 export interface Options {
   readonly targets: string[];
@@ -28,6 +29,7 @@ export interface Options {
   readonly verbose?: boolean;
   readonly reuse: boolean;
   readonly revisionsChanged?: boolean;
+  readonly events?: string;
   readonly writeLog?: string;
   readonly ui?: string;
   readonly profile?: boolean;
@@ -120,7 +122,8 @@ export function parseOptions(name: string, args: readonly string[]): Options {
     .option('-l, --log-domains <domain>', 'show the debug messages of one logger, such as Fetcher', collect)
     .option('-v, --verbose', "trace shell tasks, and show every task's output")
     .option('-q, --quiet', 'say less; repeat for less still', count)
-    .option('-w, --write-log <file>', "write the events there as lines of JSON; '' chooses a name")
+    .option('--events <file>', 'write the events there as lines of JSON; - is standard output')
+    .option('-w, --write-log <file>', "BitBake's name for --events; '' chooses a file")
     .option('-u, --ui <name>', 'the user interface, of which there is one: knotty')
     .option('--revisions-changed', 'parse, and exit with 1 if a branch that a recipe follows has moved')
     .option('-P, --profile', 'first parse every recipe, and list what cost the most time')
@@ -133,8 +136,13 @@ export function parseOptions(name: string, args: readonly string[]): Options {
     .option('--observe-only', 'show the output of the commands that the server runs')
     .option('-m, --kill-server', 'end the server and what it is running')
     .option('--home', 'print the folder to give oe-init-build-env as its second argument')
-    .option('--version', 'print the version')
-    .parse(args, { from: 'user' });
+    .option('--version', 'print the version');
+  if (name === 'convect') {
+    const lines = Object.entries(SUBCOMMANDS).map(([word, { summary }]) => `  ${word.padEnd(12)}${summary}`);
+    command.addHelpText('after', ['', 'Subcommands, each with its own --help:', ...lines].join('\n'));
+    command.option('--watch', 'build again whenever metadata or a local source changes');
+  }
+  command.parse(args, { from: 'user' });
   const refuse = (fault: string): never => command.error(`error: ${fault}`);
   const given = { ...command.opts<OptionValues>(), targets: command.args } as unknown as Options;
   if (given.quiet && (given.verbose || given.debug)) refuse('--quiet rules out --verbose and --debug');

@@ -35,8 +35,18 @@ export interface Entry {
   doneAt?: number;
   /** Its unihash, if that build found that nothing needed its result, and so left no stamp. */
   sparedAs?: string;
-  /** The last build that worked on it, and the `doneAt` from before that. */
-  last?: { readonly time: number; readonly outcome: Exclude<Outcome, 'skipped'>; readonly doneBefore?: number };
+  /** The last build that worked on it, with the `doneAt` and `leftStamp` from before that. */
+  last?: {
+    readonly time: number;
+    readonly outcome: Exclude<Outcome, 'skipped'>;
+    readonly doneBefore?: number;
+    readonly hadStamp: boolean;
+  };
+}
+
+/** A task that was spared, or only ever lay below a restored result, has no stamp to lose. */
+export function leftStamp({ last, sparedAs }: Entry): boolean {
+  return last !== undefined && sparedAs === undefined;
 }
 
 type Page = Record<string, Entry | undefined>;
@@ -80,7 +90,7 @@ export async function recordBuild(
     const outcome = byId.get(task.id);
     if (!outcome) continue;
     const entry = (ledger.get(recipeLabel(task))![task.name] ??= { states: [] });
-    if (outcome !== 'skipped') entry.last = { time, outcome, doneBefore: entry.doneAt };
+    if (outcome !== 'skipped') entry.last = { time, outcome, doneBefore: entry.doneAt, hadStamp: leftStamp(entry) };
     if (outcome === 'failed') continue;
     entry.doneAt = time;
     const { unihash, stamp, restoredStamp } = identities[task.number]!;

@@ -91,11 +91,6 @@ export class Workspace {
     });
   }
 
-  /** The BB_NICE_LEVEL that the engine gave its own threads and processes, once a command has run. */
-  get niceness(): number | undefined {
-    return this.session.request.niceness;
-  }
-
   /** From now on, the messages of each named logger are sent from the given level upwards. */
   logMore(levels: Readonly<Record<string, number>>): Promise<void> {
     return this.command((session) => session.logMore(levels));

@@ -31,7 +31,6 @@ describe('a task that asks for the terminal', () => {
 
 describe('bitbake', () => {
   it.each([
-    [['-P'], {}, 'not supported'],
     [['-u', 'ncurses'], {}, 'not supported'],
     [['-T', 'soon'], {}, 'seconds'],
     [['--server-only'], { BBSERVER: 'unix://nowhere' }, 'BBSERVER'],
@@ -49,7 +48,7 @@ describe('bitbake', () => {
     await build.run(['-w', 'logs/events.json', 'a']);
     const lines = build.read('logs/events.json').trimEnd().split('\n');
     const [header, ...events] = lines.map((line) => JSON.parse(line));
-    expect(header).toEqual({ format: 'convect-events', version: 1 });
+    expect(header).toMatchObject({ type: 'convect-events', version: 1, targets: ['a'] });
     expect(events).toContainEqual(expect.objectContaining({ type: 'task-ended', status: 0 }));
   });
 

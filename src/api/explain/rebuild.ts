@@ -5,7 +5,15 @@ import { parseRecipeId } from '../../core/recipe/id.js';
 import { isStamped } from '../../core/schedule/stamp-rules.js';
 import type { InputValues } from '../../core/signature/signature-file.js';
 import type { Identity } from '../../streams/hash-stage.js';
-import { type Entry, type Makeup, makeups, readLedger, recipeLabel, type State } from '../../streams/ledger.js';
+import {
+  type Entry,
+  leftStamp,
+  type Makeup,
+  makeups,
+  readLedger,
+  recipeLabel,
+  type State,
+} from '../../streams/ledger.js';
 import type { Recipes } from '../../streams/parse-stage.js';
 import { stampClock } from '../../streams/restore-stage.js';
 import type { Session } from '../../streams/session.js';
@@ -82,9 +90,12 @@ async function variableCauses(plan: HashedPlan, changed: readonly [Task, State][
   const found = changed.flatMap(([task]) =>
     (edits[task.name] ?? []).map((edit): [Task, Cause] => [task, { kind: 'variable', ...edit }]),
   );
-  // A task that executes nothing leaves no signature file, and most likely changed along with the others.
+  // A task that executes nothing leaves no signature file, and an equivalent run replaces the stored one. Either most
+  // likely changed along with the others.
+  const lacksFile = ({ summary, number }: Task, { unihash }: State): boolean =>
+    summary.noexec !== undefined || plan.identities[number]!.unihash === unihash;
   const unexplained = changed.filter(
-    ([{ name, summary }]) => !edits[name]?.length && !(summary.noexec && found.length),
+    ([task, state]) => !edits[task.name]?.length && !(found.length && lacksFile(task, state)),
   );
   return [...found, ...unexplained.map(([task]): [Task, Cause] => [task, { kind: 'unknown-edit' }])];
 }
@@ -148,11 +159,11 @@ export async function traceRebuild(
     if (isEdited) addTo(edited, task.recipe.id, [task, before]);
     const isInherited = task.needs.some((need) => explained.has(need));
     if (busy.has(number)) {
+      const hadStamp = entry && (due.size ? leftStamp(entry) : entry.last?.hadStamp);
       if (due.size && entry?.last?.outcome === 'failed') causes.push({ kind: 'failed' });
       else if (task.summary.nostamp !== undefined) causes.push({ kind: 'nostamp' });
       else if (doneAt(number) === undefined) causes.push({ kind: 'never-built' });
-      // One that only ever lay below a restored result had no stamp to lose.
-      else if (!isEdited && !isInherited && causes.length === 0 && (entry?.last || number === target))
+      else if (!isEdited && !isInherited && causes.length === 0 && (hadStamp || number === target))
         causes.push({ kind: 'no-stamp' });
     }
     if (isEdited || isInherited || causes.length) explained.add(number);

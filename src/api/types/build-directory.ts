@@ -65,7 +65,9 @@ export interface BuildOptions extends PlanOptions {
   readonly clearStamps?: readonly string[];
   readonly dryRun?: boolean;
   /** As with --no-setscene, --skip-setscene and --setscene-only. */
-  readonly setscene?: 'no' | 'skip' | 'only';
+  readonly noSetscene?: boolean;
+  readonly skipSetscene?: boolean;
+  readonly setsceneOnly?: boolean;
   /** Write signature files and run nothing, as with -S. */
   readonly signatures?: readonly string[];
   /** Trace shell tasks, and make events of every task's output. */

@@ -1,8 +1,9 @@
 /** The progress bar and the list of running tasks, for a terminal. */
-import type { BuildEvent, TaskCounts } from '../../streams/events.js';
+import type { BuildEvent, TaskCounts } from '../../index.js';
 
 interface Running {
-  title: string;
+  readonly pn: string;
+  readonly name: string;
   readonly since: number;
   pid?: number;
   progress?: string;
@@ -39,10 +40,9 @@ export class Footer {
       this.step = event.done < event.total ? { ...event, label: `${event.step}:` } : undefined;
     else if (event.type === 'build-completed') this.counts = undefined;
     else if (event.type === 'task-started')
-      this.running.set(event.task.id, { title: `${event.task.pn} ${event.task.name}`, since: Date.now() });
+      this.running.set(event.task.id, { pn: event.task.pn, name: event.task.name, since: Date.now() });
     else if (event.type === 'task-ended') this.running.delete(event.task.id);
-    else if (event.type === 'task-running' && task)
-      Object.assign(task, { title: `${event.title} ${event.task.name}`, pid: event.pid });
+    else if (event.type === 'task-running' && task) task.pid = event.pid;
     else if (event.type === 'task-progress' && task) {
       task.progress = [event.percent >= 0 && `${Math.floor(event.percent)}%`, event.rate].filter(Boolean).join(' ');
     }
@@ -52,19 +52,25 @@ export class Footer {
     const { step, counts } = this;
     const lines = step ? [bar(step.label, step.done, step.total, columns)] : [];
     if (!counts) return lines;
-    const decided = counts.covered + counts.uncovered;
-    if (decided < counts.restorable) lines.push(`Setscene tasks: ${decided} of ${counts.restorable}`);
-    const done = counts.completed + counts.failed;
-    lines.push(bar(`Running ${this.running.size}, done ${done} of ${counts.total}`, done, counts.total, columns));
+    const [decided, done] = [counts.covered + counts.uncovered, counts.completed + counts.failed];
+    // The counts have a fixed width, so that the bars stand still and line up.
+    const counted = (label: string, part: number, total: number): string => {
+      const width = String(counts.total).length;
+      return bar(`${label} ${String(part).padStart(width)} of ${String(total).padEnd(width)}`, part, total, columns);
+    };
+    if (decided < counts.restorable) lines.push(counted('Setscene:', decided, counts.restorable));
+    lines.push(counted('Tasks:   ', done, counts.total));
     const tasks = this.showsTasks ? [...this.running.values()] : [];
     const room = Math.max(rows - lines.length - 1, 0);
-    tasks.slice(0, room).forEach(({ title, since, pid, progress }, index) => {
-      const tail = ` - ${elapsed(since)}${pid ? ` (pid ${pid})` : ''}${progress ? ` ${progress}` : ''}`;
-      const head = `${index}: ${title}`;
-      const fits = Math.max(columns - tail.length, 12);
-      lines.push((head.length > fits ? `${head.slice(0, fits - 3)}...` : head) + tail);
-    });
-    if (tasks.length > room) lines.push(`and ${tasks.length - room} more`);
+    for (const { pn, name, since, pid, progress } of tasks.slice(0, room)) {
+      const head = `${elapsed(since).padStart(7)}  `;
+      const tail = ` ${name}${progress ? ` ${progress}` : ''}`;
+      const fits = Math.max(columns - head.length - tail.length, 12);
+      const line = head + (pn.length > fits ? `${pn.slice(0, fits - 3)}...` : pn) + tail;
+      const note = pid ? ` pid ${pid}` : '';
+      lines.push(line.length + note.length <= columns ? line.padEnd(columns - note.length) + note : line);
+    }
+    if (tasks.length > room) lines.push(`         and ${tasks.length - room} more`);
     return lines;
   }
 }

@@ -1,11 +1,9 @@
-/** Where messages and events go besides the console: BB_CONSOLELOG, BB_LOGCONFIG and -w. */
+/** Where messages and events go besides the console: BB_CONSOLELOG, BB_LOGCONFIG, --events and -w. */
 import { closeSync, mkdirSync, openSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { MetadataError } from '../../core/errors.js';
-import type { Setting } from '../../core/layers/settings.js';
 import { Level } from '../../core/log.js';
-import type { Workspace } from '../../streams/workspace.js';
-import type { Attached } from '../attach.js';
+import type { Setting } from '../../index.js';
+import { type Attached, Refusal } from '../attach.js';
 import { consoleLevel, levelFor, type Outlet, type Reporter } from './reporter.js';
 import { formatMessage } from './terminal.js';
 
@@ -60,58 +58,62 @@ async function using<Result>({ name, value, place }: Setting, work: () => Result
   try {
     return await work();
   } catch (error) {
-    throw new MetadataError(`cannot use ${value}, which ${name} names: ${(error as Error).message}`, place);
+    throw new Refusal(`cannot use ${value}, which ${name} names: ${(error as Error).message}`, place);
   }
 }
 
 /** A command that only lists something passes false, and leaves no console log. */
-export function openLogs({ workspace, terminal, reporter }: Attached, keepsLog: boolean): Promise<void> {
-  return workspace.command(async (session) => {
-    const { BB_CONSOLELOG, BB_LOGCONFIG } = await session.settings('BB_CONSOLELOG', 'BB_LOGCONFIG');
-    const { verbosity } = reporter;
-    const { topDir } = session.opened;
-    const logFile = keepsLog && BB_CONSOLELOG.value ? resolve(topDir, BB_CONSOLELOG.value) : undefined;
-    const logDomains = logFile ? LOG_DOMAINS : {};
-    let file: LogFile | undefined;
-    if (logFile) {
-      file = await using(BB_CONSOLELOG, () => {
-        if (logFile.includes('${')) throw new Error('it refers to a variable that is not set');
-        return new LogFile(logFile, 'a', reporter);
-      });
-      linkAsLatest(logFile);
-      const message: Outlet['message'] = ({ level, text, domain }) => {
-        if (level >= levelFor(domain, logDomains, verbosity.level)) file!.add(formatMessage(level, text));
-      };
-      reporter.addLog({ message, close: () => file!.close() });
-    }
-    let levels: Record<string, number> = logDomains;
-    if (BB_LOGCONFIG.value) {
-      const { startRouter } = await import('./log-config.js');
-      const routing = {
-        file: resolve(topDir, BB_LOGCONFIG.value),
-        level: verbosity.level,
-        consoleLevel: consoleLevel(verbosity),
-        consoleDomains: verbosity.domains,
-        logFile,
-        logDomains,
-      };
-      const router = await using(BB_LOGCONFIG, () => startRouter(routing, topDir, terminal));
-      file?.close();
-      reporter.divert(router);
-      levels = router.levels;
-    }
-    reporter.forgetBacklog();
-    if (Object.keys(levels).length) await session.logMore(levels);
-  });
+export async function openLogs({ directory, terminal, reporter }: Attached, keepsLog: boolean): Promise<void> {
+  const { BB_CONSOLELOG, BB_LOGCONFIG, TOPDIR } = await directory.settings(['BB_CONSOLELOG', 'BB_LOGCONFIG', 'TOPDIR']);
+  const { verbosity } = reporter;
+  const topDir = TOPDIR.value ?? process.cwd();
+  const logFile = keepsLog && BB_CONSOLELOG.value ? resolve(topDir, BB_CONSOLELOG.value) : undefined;
+  const logDomains = logFile ? LOG_DOMAINS : {};
+  let file: LogFile | undefined;
+  if (logFile) {
+    file = await using(BB_CONSOLELOG, () => {
+      if (logFile.includes('${')) throw new Error('it refers to a variable that is not set');
+      return new LogFile(logFile, 'a', reporter);
+    });
+    linkAsLatest(logFile);
+    const message: Outlet['message'] = ({ level, text, domain }) => {
+      if (level >= levelFor(domain, logDomains, verbosity.level)) file!.add(formatMessage(level, text));
+    };
+    reporter.addLog({ message, close: () => file!.close() });
+  }
+  let levels: Record<string, number> = logDomains;
+  if (BB_LOGCONFIG.value) {
+    const { startRouter } = await import('./log-config.js');
+    const routing = {
+      file: resolve(topDir, BB_LOGCONFIG.value),
+      level: verbosity.level,
+      consoleLevel: consoleLevel(verbosity),
+      consoleDomains: verbosity.domains,
+      logFile,
+      logDomains,
+    };
+    const router = await using(BB_LOGCONFIG, () => startRouter(routing, topDir, terminal));
+    file?.close();
+    reporter.divert(router);
+    levels = router.levels;
+  }
+  reporter.forgetBacklog();
+  if (Object.keys(levels).length) await directory.logMore(levels);
 }
 
-/** Writes a line of JSON for each event. An empty name asks for one with the time in it. */
-export function logEvents(workspace: Workspace, name: string, reporter: Reporter): void {
-  const stamp = new Date().toISOString().replace(/\D/g, '').slice(0, 14);
-  const file = new LogFile(resolve(name || `bitbake_eventlog_${stamp}.json`), 'w', reporter);
-  file.add(JSON.stringify({ format: 'convect-events', version: EVENT_LOG_VERSION }));
-  workspace.events.subscribe({
-    next: (event) => file.add(JSON.stringify({ time: Date.now() / 1000, ...event })),
-    complete: () => file.close(),
-  });
+/** Writes a line of JSON for each event. `-` is standard output, and an empty name asks for one with the time in it. */
+export function logEvents({ listeners, reporter, output }: Attached, name: string, targets: readonly string[]): void {
+  let add = (line: string): void => output.print(line);
+  if (name !== '-') {
+    const stamp = new Date().toISOString().replace(/\D/g, '').slice(0, 14);
+    try {
+      const file = new LogFile(resolve(name || `bitbake_eventlog_${stamp}.json`), 'w', reporter);
+      reporter.addLog({ message: () => undefined, close: () => file.close() });
+      add = (line) => file.add(line);
+    } catch (error) {
+      throw new Refusal(`cannot write the events: ${(error as Error).message}`);
+    }
+  }
+  add(JSON.stringify({ type: 'convect-events', version: EVENT_LOG_VERSION, time: Date.now(), targets }));
+  listeners.push((event) => add(JSON.stringify(event)));
 }

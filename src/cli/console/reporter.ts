@@ -1,7 +1,7 @@
 /** Turns the event stream into BitBake's console output. CI scripts parse these lines, so their shape is BitBake's. */
 import { existsSync } from 'node:fs';
 import { Level } from '../../core/log.js';
-import type { BuildEvent, EventOf, TaskRef } from '../../streams/events.js';
+import type { BuildEvent, TaskRef } from '../../index.js';
 import { Footer } from './footer.js';
 import { logTail } from './log-tail.js';
 import type { Screen } from './terminal.js';
@@ -169,12 +169,12 @@ export class Reporter {
     return this.titles.get(task.id) ?? task.pn;
   }
 
-  private titled({ level, text, task }: EventOf<'log'>): string {
+  private titled({ level, text, task }: BuildEvent<'log'>): string {
     const isGeneral = level === Level.plain || level === Level.warnOnce || level === Level.errorOnce;
     return task && !isGeneral ? `${this.titleOf(task)} ${task.name}: ${text}` : text;
   }
 
-  private showEnd({ task, status, logFile, isExplained }: EventOf<'task-ended'>): void {
+  private showEnd({ task, status, logFile, isExplained }: BuildEvent<'task-ended'>): void {
     const log = logFile && existsSync(logFile) ? logFile : undefined;
     if (status !== 0 && log) {
       if (task.isSetscene) this.say(Level.warn, `Logfile for failed setscene task is ${log}`);

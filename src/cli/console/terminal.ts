@@ -28,6 +28,17 @@ export interface Screen {
   lend(request: TerminalRequest): Promise<boolean>;
 }
 
+/** The same screen with its standard output left to something else. */
+export function onStandardError(screen: Screen): Screen {
+  return {
+    isInteractive: false,
+    print: (text) => screen.print(text, process.stderr),
+    message: (level, text) => screen.message(level, text, process.stderr),
+    setFooter: () => undefined,
+    lend: async () => false,
+  };
+}
+
 export class Terminal implements Screen {
   readonly isInteractive = Boolean(process.stdout.isTTY) && process.env.TERM !== 'dumb';
   private footer: FooterSource | undefined;

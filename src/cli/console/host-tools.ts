@@ -1,0 +1,46 @@
+/** Says how to install a program that a build found missing. */
+import { Level } from '../../core/log.js';
+import type { BuildEvent } from '../../index.js';
+import { logTail } from './log-tail.js';
+
+/** Debian's packages, for the programs that are not named like theirs. */
+const PACKAGES: Readonly<Record<string, string>> = {
+  binutils: 'ar as ld nm objcopy objdump ranlib readelf strings strip',
+  bzip2: 'bunzip2',
+  diffutils: 'cmp diff',
+  findutils: 'find xargs',
+  'g++': 'c++',
+  gawk: 'awk',
+  gcc: 'cc cpp',
+  gzip: 'gunzip zcat',
+  lz4: 'lz4c',
+  mercurial: 'hg',
+  'openssh-client': 'scp sftp ssh',
+  'p7zip-full': '7z 7za',
+  'rpcsvc-proto': 'rpcgen',
+  subversion: 'svn',
+  texinfo: 'makeinfo',
+  'xz-utils': 'xz',
+  zstd: 'pzstd unzstd',
+};
+
+/** As dash and bash say it. */
+const NOT_FOUND = /: ([\w][\w.+-]*): (?:command )?not found$/gm;
+/** Layers list the tools that they need in HOSTTOOLS, and end their complaint with the missing ones. */
+const LISTED = /\bHOSTTOOLS\b.*:\n +(\w[\w.+ -]*)$/;
+
+export function adviceOnTools(event: BuildEvent): string | undefined {
+  const failedLog = event.type === 'task-ended' && event.status !== 0 ? event.logFile : undefined;
+  const text = failedLog
+    ? logTail(failedLog, 10)?.join('\n')
+    : event.type === 'log' && event.level >= Level.errorOnce && event.text;
+  if (!text) return undefined;
+  const listed = LISTED.exec(text.trimEnd())?.[1]!.split(' ');
+  const tools = [...new Set(listed ?? [...text.matchAll(NOT_FOUND)].map(([, tool]) => tool!))];
+  if (tools.length === 0) return undefined;
+  const packageOf = (tool: string): string =>
+    Object.keys(PACKAGES).find((name) => PACKAGES[name]!.split(' ').includes(tool)) ?? tool;
+  const [were, them] = tools.length > 1 ? ['were', 'them'] : ['was', 'it'];
+  const how = listed ? `To install ${them} on Debian or Ubuntu` : `If the host should provide ${them}, try`;
+  return `${tools.join(', ')} ${were} not found. ${how}: sudo apt install ${[...new Set(tools.map(packageOf))].join(' ')}`;
+}
