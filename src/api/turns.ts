@@ -43,7 +43,7 @@ export class Turns {
   }
 
   take<Result>(caller: Caller, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
-    // The loop that is behind may itself be waiting for this operation.
+    // The loop or listener that is behind may itself be waiting for this operation.
     this.current?.release();
     this.waiting++;
     const { signal } = caller;
@@ -92,8 +92,8 @@ export class Turns {
     const release = (): void => unpause?.();
     const stop = (): void => (workspace.interrupt('stop'), release());
     const removeBrake = workspace.bus.addBrake(() => {
-      if (signals.some(({ aborted }) => aborted)) return undefined;
-      const behind = [listening, this.waiting ? undefined : caller.brake?.()].filter(Boolean);
+      if (this.waiting || signals.some(({ aborted }) => aborted)) return undefined;
+      const behind = [listening, caller.brake?.()].filter(Boolean);
       if (behind.length === 0) return undefined;
       return new Promise((resolve) => void Promise.all(behind).then((unpause = () => resolve())));
     });

@@ -178,7 +178,7 @@ function figures() {
     [duration(total([...critical])), 'on the critical path'],
     [count(having('ran').length), 'tasks ran'],
     [`${count(restored)}${rate}`, `sstate hits, ${count(missed)} missed`],
-    run.counts && [count(run.counts.skipped), `of ${count(run.counts.total)} tasks not needed`],
+    run.counts && [count(run.counts.skipped), `of ${count(run.counts.total)} tasks skipped`],
     run.parse && [count(run.parse.parsed), `of ${count(run.parse.files)} recipes parsed`],
   ];
   return rows.filter(Boolean).map(([figure, label]) => make('div', {}, make('b', {}, figure), label));

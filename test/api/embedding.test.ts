@@ -138,6 +138,16 @@ describe('a slow consumer', () => {
     }
   });
 
+  test('may ask for more from its listener', async () => {
+    let asked: Promise<unknown> | undefined;
+    const directory = new Project().open({
+      readOnce: true,
+      onEvent: async ({ type }) => void (type === 'build-started' && (await (asked = directory.variables(['PR'])))),
+    });
+    await all(directory.build(['greeting']));
+    expect(await asked).toEqual({ PR: 'r0' });
+  });
+
   test('holds tasks back', async () => {
     const project = new Project();
     let release!: () => void;

@@ -86,6 +86,29 @@ test('failures, forced runs and lost stamps are reasons too', async () => {
   expect(causesOf(await directory.explain('greeting'))).toEqual([{ kind: 'no-stamp' }]);
 });
 
+test('a task that a restore made needless is not taken for one that lost its stamp', async () => {
+  const project = new Project();
+  const restoring = [
+    'addtask install_setscene',
+    'do_install_setscene() {\n  :\n}',
+    'BB_HASHCHECK_FUNCTION = "stored"\nBB_SETSCENE_DEPVALID = "needless"',
+    'def stored(data, d, **options):\n    return set() if d.getVar("EDITED") else set(data["hash"])',
+    'def needless(task, described, unneeded, d):\n    return True',
+  ];
+  project.append('meta/classes/base.bbclass', restoring.join('\n'));
+  project.append('meta/recipes/hello/hello_1.0.bb', 'do_install() {\n  echo ${EDITED}\n}');
+  const directory = project.open();
+  await all(directory.build(['hello']));
+  expect(project.read('out/share/greeting.txt')).toBe('');
+  expect((await directory.explain('hello')).state).toBe('current');
+  project.append('conf/local.conf', 'EDITED = "1"');
+  // No layer keeps signature files with these results.
+  expect(causesOf(await directory.explain('hello'))).toEqual([{ kind: 'unknown-edit' }]);
+  await all(directory.build(['hello']));
+  expect(project.read('out/share/greeting.txt')).toContain('Hello');
+  expect(causesOf(await directory.explain('hello'))).toEqual([{ kind: 'unknown-edit' }]);
+});
+
 test('the choice of provider and version is explained', async () => {
   const provides = 'PROVIDES = "virtual/shell virtual/other"';
   const recipes = {

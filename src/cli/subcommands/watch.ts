@@ -87,6 +87,8 @@ export async function watch(args: readonly string[]): Promise<number> {
   const ending = new AbortController();
   const { signal } = ending;
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => ending.abort());
+  // Each build's console listens to them.
+  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
   const interests: Interests = { layers: [resolve('conf')], outputs: [], inputs: new Set() };
   let watchers: FSWatcher[] = [];
   let changed: string[] = [];
