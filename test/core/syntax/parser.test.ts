@@ -28,7 +28,10 @@ describe('statements', () => {
   it.each([
     ['A="1"', '/a.bb:1: put a blank on each side of ='],
     ['python () {\n\tpass\n}', '/a.bb:2: Python is indented with a tab'],
-  ])('warns of %j', (text, warning) => expect(parse(text).warnings).toEqual([expect.stringContaining(warning)]));
+  ])('warns of %j', (text, warning) => {
+    const { warnings, spacing } = parse(text);
+    expect([...warnings, ...spacing]).toEqual([expect.stringContaining(warning)]);
+  });
 });
 
 describe('an error names the file, the line and the cause', () => {
