@@ -26,7 +26,7 @@ interface Node {
   readonly branches: Map<Answer, Node | string>;
 }
 
-const MOST_BRANCHES = 128;
+const MOST_BRANCHES = 64;
 const MOST_MEANINGS = 8;
 const MOST_EXPRESSIONS = 50_000;
 

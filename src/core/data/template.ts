@@ -6,7 +6,7 @@ import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
 const REMEMBERED_RESULTS = 4;
-const GENERATION_SIZE = 20_000;
+const GENERATION_SIZE = 6000;
 
 /** Literal text with a hole between each two literals. */
 export class Holes<Hole> {
