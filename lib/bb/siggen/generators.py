@@ -186,8 +186,11 @@ class SignatureGeneratorBasic(SignatureGenerator):
         return {dep for _, dep in counted}
 
     def _checksums(self, tid: str) -> list[tuple[str, str]]:
-        named = [(clean_checksum_file_path(pair), pair[1]) for pair in self.file_checksum_values[tid]]
-        return sorted(named, key=lambda pair: pair[0])
+        named = [(clean_checksum_file_path(pair), *pair) for pair in self.file_checksum_values[tid]]
+        # BitBake 2.8 orders the files that are listed one by one by their whole paths.
+        by_path = bb.__version__.startswith("2.8.")
+        named.sort(key=lambda entry: entry[1] if by_path and "/./" not in entry[1] else entry[0])
+        return [(name, checksum) for name, _, checksum in named]
 
     def get_taskhash(self, tid: str, deps: Any, dataCaches: Any) -> str:
         parts = [self.basehash[tid], *(self.get_unihash(dep) for _, dep in sorted(self.runtaskdeps[tid]))]

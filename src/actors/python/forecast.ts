@@ -43,9 +43,9 @@ interface Usual {
   readonly peek: Peek | undefined;
   runs: number;
   lastRun: number;
-  /** The last answer given ahead, and the forecast that gave it. */
+  /** The last answer given ahead, and the number of the forecast that gave it. */
   answer: Wire;
-  givenBy: Forecast | undefined;
+  givenBy: number;
 }
 
 /** What a piece of code asks from its start, or from a write of one variable, until its next write. */
@@ -68,7 +68,7 @@ class Habit {
     for (let at = 3; at < message.length; at++) key += ` ${message[at] as string}`;
     let usual = this.questions.get(key);
     if (!usual) {
-      usual = { message, peek: peekerOf(message), runs: 0, lastRun: -1, answer: null, givenBy: undefined };
+      usual = { message, peek: peekerOf(message), runs: 0, lastRun: -1, answer: null, givenBy: 0 };
       this.questions.set(key, usual);
     }
     if (usual.lastRun !== this.run) usual.runs++;
@@ -90,8 +90,11 @@ export class Habits {
   }
 }
 
+let forecasts = 0;
+
 /** One call into Python. */
 export class Forecast {
+  private readonly number = ++forecasts;
   private habit: Habit | undefined;
   private lastWrite: Wire = null;
   private likely: Usual[] = [];
@@ -108,7 +111,7 @@ export class Forecast {
   sawQuestion(message: Message, reading: unknown, wasAnswered: boolean): void {
     if (message[1] !== this.handle) return;
     const usual = this.currentHabit().note(message);
-    if (!wasAnswered || usual.givenBy !== this || usual.answer === reading) return;
+    if (!wasAnswered || usual.givenBy !== this.number || usual.answer === reading) return;
     const advice = 'This is a fault in Convect: please report it. --no-reuse avoids it.';
     throw new MetadataError(`Python was given an outdated value of ${message[2] as string}`, undefined, advice);
   }
@@ -139,7 +142,7 @@ export class Forecast {
       const answer = usual.peek!(store);
       if (answer === undefined) return true;
       usual.answer = answer;
-      usual.givenBy = this;
+      usual.givenBy = this.number;
       answers.push((usual.message as readonly Wire[]).with(1, handle), answer);
       return false;
     });

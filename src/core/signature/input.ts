@@ -6,6 +6,8 @@ import { byCodePoint } from '../text/words.js';
 export class Input {
   /** Null adds nothing to a hash, like '', but signature files tell the two apart. */
   value: string | null = null;
+  /** The value of a flag such as [export], which signature files keep as a number. */
+  number: number | undefined = undefined;
   needs: Input[] = [];
   /** It is a shell function, which also needs every exported variable. */
   needsExports = false;

@@ -25,11 +25,13 @@ export function inputValues(signatures: Signatures, task: string): InputValues {
 }
 
 export function describeBaseHash(signatures: Signatures, task: string): Record<string, unknown> {
-  const inputs = signatures.tasks.get(task)?.inputs() ?? [];
+  const signature = signatures.tasks.get(task);
+  const inputs = signature?.inputs() ?? [];
+  const all = signature ? [signature.task, ...inputs] : [];
   return {
     taskdeps: asSet(namesOf(inputs)),
     gendeps: Object.fromEntries(inputs.map((input) => [input.name.text, asSet(needsOf(input, signatures))])),
-    varvals: inputValues(signatures, task),
+    varvals: Object.fromEntries(all.map(({ text, number, value }) => [text, number ?? value])),
   };
 }
 

@@ -156,7 +156,7 @@ export class Signer {
     this.excluded = NONE;
     const library = notes.isDotted ? this.store.host.python.libraryFunction(name) : undefined;
     if (library) input.value = this.withTests(library.digest, this.addFacts(library, undefined));
-    else if (notes.flag) input.value = this.examineFlag(...notes.flag);
+    else if (notes.flag) input.value = this.examineFlag(input, ...notes.flag);
     else input.value = this.examineVariable(input);
 
     const { excluded, needs } = this;
@@ -172,10 +172,11 @@ export class Signer {
     }
   }
 
-  private examineFlag(owner: Name, flag: string): string | null {
+  private examineFlag(input: Input, owner: Name, flag: string): string | null {
     if (flag === 'vardepvalueexclude') return '';
     const expansion = this.store.expander.flagExpansion(owner, flag);
     this.addExpansion(expansion);
+    if (typeof expansion.raw === 'number') input.number = expansion.raw;
     return this.store.show(expansion.raw) ?? null;
   }
 
