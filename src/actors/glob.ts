@@ -5,7 +5,7 @@
  */
 import { lstatSync, readdirSync, realpathSync } from 'node:fs';
 import fastGlob from 'fast-glob';
-import { byCodePoint } from '../core/text/code-points.js';
+import { byCodePoint } from '../core/text/words.js';
 import { wildcardRegExp } from '../core/text/wildcard.js';
 
 function hasWildcard(text: string): boolean {

@@ -13,6 +13,8 @@ export interface PoolOptions {
   readonly workerData?: unknown;
   /** BB_NICE_LEVEL, for the threads and the processes that they start. */
   readonly niceness?: number;
+  /** The lower a thread's limit, the less garbage V8 lets it gather. */
+  readonly heapMegabytes?: number;
 }
 
 /** A new thread has the niceness of the one that started it, and piscina adds this. */
@@ -24,6 +26,7 @@ export async function startPool<Job, Result>(entry: string, options: PoolOptions
   const { Piscina } = await import('piscina');
   return new Piscina<Job, Result>({
     ...THREAD_OPTIONS,
+    resourceLimits: { ...THREAD_OPTIONS.resourceLimits, maxOldGenerationSizeMb: options.heapMegabytes },
     filename: entryFile(entry),
     minThreads: options.isEager ? options.threads : 0,
     maxThreads: options.threads,

@@ -1,6 +1,7 @@
 /** Stamp files, under BitBake's names. */
 import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { folderOf, fileNameOf } from '../core/text/paths.js';
+import { wildcardRegExp } from '../core/text/wildcard.js';
 import { pythonGlob } from './glob.js';
 
 /** Whole seconds, which is all that BitBake compares. Undefined when there is no stamp. */
@@ -29,11 +30,7 @@ export function matchingStamps(masks: readonly string[]): string[] {
     if (/[*?[]/.test(folder)) return pythonGlob(mask, '/');
     // This runs for every task, and one listing serves all of its masks.
     if (!listings.has(folder)) listings.set(folder, listFolder(folder));
-    const pattern = name.replace(/\[(!?)(\]?[^\]]*)\]|[^\w-]/g, (token, negated?: string, set?: string) => {
-      if (set) return `[${negated ? '^' : ''}${set.replace(/[\\\]^]/g, '\\$&')}]`;
-      return token === '*' ? '.*' : token === '?' ? '.' : token.replace(/./gs, '\\$&');
-    });
-    const matcher = new RegExp(`^${pattern}$`, 's');
+    const matcher = wildcardRegExp(name);
     return listings.get(folder)!.flatMap((entry) => (matcher.test(entry) ? `${folder}/${entry}` : []));
   });
   return [...new Set(found)].filter((path) => !/\.sig(base)?data\.|\.taint$/.test(fileNameOf(path)));

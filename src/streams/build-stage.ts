@@ -31,6 +31,26 @@ export interface BuildRequest extends PlanRequest, Taints, Omit<RunOptions, 'isS
   readonly onStage?: (stage: 'hash' | 'schedule') => void;
 }
 
+/** A build with no target and no flag. */
+export const PLAIN_BUILD: BuildRequest = {
+  targets: [],
+  task: undefined,
+  recipeFile: undefined,
+  keepGoing: false,
+  assumed: [],
+  runAll: [],
+  runOnly: [],
+  withSetscene: true,
+  allowIncomplete: false,
+  force: false,
+  clearStamps: [],
+  dryRun: false,
+  skipSetscene: false,
+  setsceneOnly: false,
+  signatures: [],
+  verbose: false,
+};
+
 function timeVariables(now: Date): Record<'DATE' | 'TIME' | 'BUILDSTART', string> {
   const [year, month, day, ...clock] = now.toISOString().split(/\D/, 6) as [string, string, string, ...string[]];
   return { DATE: year + month + day, TIME: clock.join(''), BUILDSTART: `${month}/${day}/${year} ${clock.join(':')}` };

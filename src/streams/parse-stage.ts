@@ -19,6 +19,8 @@ import type { Session } from './session.js';
 
 /** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
 const CREDITS_PER_THREAD = 2;
+/** Ten times what a thread holds with OpenEmbedded-Core. */
+const HEAP_MEGABYTES = 1000;
 /** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
 const MOST_FAILED_FILES = 50;
 
@@ -45,7 +47,14 @@ export async function runParsers<Job extends ParseJob>(
   if (threads === 0) return;
   const { cwd, logging, reuse, niceness } = session.request;
   const workerData: ParserSetup = { ...(await configuration.ask('seedParsers')), cwd, logging, reuse };
-  const pool = await startPool<ParseJob, ParseResult>('parser', { threads, isEager: true, workerData, niceness });
+  const pool = await startPool<ParseJob, ParseResult>('parser', {
+    threads,
+    isEager: true,
+    jobsPerThread: CREDITS_PER_THREAD,
+    heapMegabytes: HEAP_MEGABYTES,
+    workerData,
+    niceness,
+  });
   pool.on('error', () => undefined);
   const parse = async (job: Job): Promise<[Job, ParseResult]> => {
     const failed = (error: Error): ParseResult => {

@@ -6,30 +6,11 @@ import type { Chooser } from '../core/providers/choice.js';
 import { mcPrefix } from '../core/recipe/id.js';
 import type { Recipe } from '../core/recipe/summary.js';
 import { taskName } from '../core/recipe/tasks.js';
-import { build, type BuildRequest } from './build-stage.js';
+import { build, type BuildRequest, PLAIN_BUILD } from './build-stage.js';
 import { hashTasks } from './hash-stage.js';
 import { chooserOf, planTasks, resolveRequest } from './plan-stage.js';
 import type { Onlooker, Session, SessionOptions } from './session.js';
 import { Workspace } from './workspace.js';
-
-const PLAIN_BUILD: BuildRequest = {
-  targets: [],
-  task: undefined,
-  recipeFile: undefined,
-  keepGoing: false,
-  assumed: [],
-  runAll: [],
-  runOnly: [],
-  withSetscene: true,
-  allowIncomplete: false,
-  force: false,
-  clearStamps: [],
-  dryRun: false,
-  skipSetscene: false,
-  setsceneOnly: false,
-  signatures: [],
-  verbose: false,
-};
 
 function versioned(recipe: Recipe | undefined) {
   return recipe ? [[recipe.pe, recipe.pv, recipe.pr], recipe.id] : [null, null];

@@ -1,6 +1,6 @@
 /**
- * The level database in ${CACHE} that holds what is ours alone. All of it can be worked out again, so a database that
- * is damaged or of another version is started afresh.
+ * The level database in ${CACHE} that holds what is ours alone. No build depends on any of it, so a database that is
+ * damaged or of an unknown version is started afresh.
  */
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -8,7 +8,10 @@ import type { Level as LevelDatabase } from 'level';
 import { Level, type Log } from '../../core/log.js';
 import { digestOf } from '../file-state.js';
 
-/** Raise it whenever a key or a value changes its meaning. */
+/**
+ * Raise it whenever a key or a value changes its meaning, and carry the history of tasks over from the version before.
+ * The keys under `parse:` are exempt: only the build of Convect that wrote them reads them.
+ */
 export const CACHE_FORMAT = 1;
 const FORMAT_KEY = 'format';
 /** LevelDB does not check what it reads unless asked to, so each value starts with a digest of the rest. */
@@ -31,7 +34,7 @@ export class Database {
     const folder = join(cacheFolder, 'convect');
     const { Level: Store } = await import('level');
     for (let isFresh = false; ; isFresh = true) {
-      const level = new Store<string, Buffer>(folder, { valueEncoding: 'buffer', writeBufferSize: 16 << 20 } as object);
+      const level = new Store<string, Buffer>(folder, { valueEncoding: 'buffer' });
       let cause;
       try {
         await level.open();

@@ -1,4 +1,5 @@
 /** A dry run for `convect bench`, which says when each stage starts. Arguments: a file to read last, and the targets. */
+import { PLAIN_BUILD } from '../../streams/build-stage.js';
 import { Level } from '../../core/log.js';
 import { withDirectory } from '../attach.js';
 import { withEngine } from './engine.js';
@@ -13,24 +14,6 @@ process.exitCode = await withDirectory(verbosity, { after: [settings!] }, (attac
     await workspace.parse();
     if (targets.length === 0) return;
     onStage('graph');
-    await workspace.build({
-      targets,
-      task: undefined,
-      keepGoing: false,
-      assumed: [],
-      runAll: [],
-      runOnly: [],
-      withSetscene: true,
-      allowIncomplete: false,
-      recipeFile: undefined,
-      force: false,
-      clearStamps: [],
-      dryRun: true,
-      skipSetscene: false,
-      setsceneOnly: false,
-      signatures: [],
-      verbose: false,
-      onStage,
-    });
+    await workspace.build({ ...PLAIN_BUILD, targets, dryRun: true, onStage });
   }),
 );

@@ -1,5 +1,5 @@
 /** Suggestions for a misspelt name, ranked like those of Python's difflib so that they are the ones BitBake gives. */
-import { byCodePoint } from './code-points.js';
+import { byCodePoint } from './words.js';
 
 const MOST = 3;
 const LEAST_SIMILARITY = 0.7;

@@ -1,21 +1,17 @@
 /** Lists such as `zlib (>= 1.2) bash`, as DEPENDS, RDEPENDS and LAYERDEPENDS hold them. */
-import { byCodePoint } from './code-points.js';
-import { SPACE } from './pattern-translation.js';
 import { VersionError } from './version.js';
+import { byCodePoint, words } from './words.js';
 
 export interface VersionRange {
   readonly operator: string;
   readonly version: string;
 }
 
-const WORD = new RegExp(`[^${SPACE}]+`, 'g');
-
 /** The names in order, repeats included. Inherited: a `(` counts only at the start of a word, and commas stay. */
 export function dependencyNames(text: string): string[] {
-  const words = text.match(WORD) ?? [];
-  if (!text.includes('(')) return words;
+  if (!text.includes('(')) return words(text);
   let inVersion = false;
-  return words.filter((word) => {
+  return words(text).filter((word) => {
     const skipped = inVersion || word.startsWith('(');
     inVersion = skipped && !word.endsWith(')');
     return !skipped;
@@ -33,7 +29,7 @@ export function dependencyRanges(text: string): Map<string, VersionRange[]> {
   let expected: 'name' | 'operator' | 'version' = 'name';
   let operator = '';
   let version = '';
-  for (let word of text.replaceAll(',', '').match(WORD) ?? []) {
+  for (let word of words(text.replaceAll(',', ''))) {
     if (word.startsWith('(')) [word, expected] = [word.slice(1), 'operator'];
     if (word && expected === 'operator') {
       operator = /^(?:[<=>!]=|=[<>]|<<|>>|[<=>])/.exec(word)?.[0] ?? '';

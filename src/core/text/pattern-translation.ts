@@ -4,6 +4,7 @@
  */
 import { PatternError } from './pattern-reader.js';
 import type { Node, Range, Syntax } from './pattern-syntax.js';
+import { BLANK } from './words.js';
 
 export interface Translation {
   readonly source: string;
@@ -12,13 +13,10 @@ export interface Translation {
   readonly groups: readonly number[];
 }
 
-/** What Python's str.split() and \s take for white space, as the inside of a set. */
-export const SPACE = '\\t-\\r\\x1c-\\x20\\x85\\xa0\\u1680\\u2000-\\u200a\\u2028\\u2029\\u202f\\u205f\\u3000';
-
 function category(letter: string, flags: string): string {
   const ascii = flags.includes('a');
   if (letter === 'd') return ascii ? '0-9' : '\\p{Nd}';
-  if (letter === 's') return ascii ? '\\t-\\r ' : SPACE;
+  if (letter === 's') return ascii ? '\\t-\\r ' : BLANK;
   return ascii ? '\\w' : '\\p{L}\\p{N}_';
 }
 
@@ -143,7 +141,12 @@ class Translator {
 
 function dependsOnCase(node: Node): boolean {
   if (node.type !== 'set') return true;
-  return otherCases(node.members.filter((member) => typeof member !== 'string'), node.flags).length > 0;
+  return (
+    otherCases(
+      node.members.filter((member) => typeof member !== 'string'),
+      node.flags,
+    ).length > 0
+  );
 }
 
 export function translatePattern(syntax: Syntax): Translation {

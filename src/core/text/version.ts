@@ -1,5 +1,5 @@
 /** BitBake's order of versions. */
-import { byCodePoint } from './code-points.js';
+import { byCodePoint } from './words.js';
 
 export interface Version {
   readonly pe: string;
