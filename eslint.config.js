@@ -46,4 +46,5 @@ export default typescript.config(
       'no-restricted-syntax': ['error', { selector: loadedBehindTheApi, message: behindTheApi.message }],
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );
