@@ -81,6 +81,7 @@ export class Expander {
   private inheritedRemovals: readonly string[] = NOTHING;
   /** The edits of the variable that it resolved. */
   private resolvedEdits = NO_EDITS;
+  private unfiltered: Name | undefined = undefined;
 
   constructor(private readonly store: Store) {
     this.untrackedCell.isVolatile = true;
@@ -146,6 +147,19 @@ export class Expander {
     return result;
   }
 
+  /**
+   * An inherited slip that reaches hashes: signing remembers a variable without its filter, so unless it was read before,
+   * every reader gets that value until the next write.
+   */
+  expansionForSigning(name: Name): Expansion {
+    this.unfiltered = name;
+    try {
+      return this.expansion(name);
+    } finally {
+      this.unfiltered = undefined;
+    }
+  }
+
   flagExpansion(name: Name, flag: string): Expansion {
     const label = name.withFlag(flag);
     // NAME[flag] is also looked up as a variable, when OVERRIDES reads the flag, and that result must stay apart.
@@ -190,7 +204,10 @@ export class Expander {
     const edits = writes === store.writes ? resolvedEdits : (store.lookup(name)?.edits ?? NOTHING);
     if (result.value && (inherited.length || edits.length)) this.remove(result, inherited, edits);
     const filter = result.value ? this.store.filterOf(name) : undefined;
-    if (filter) result.value = this.store.host.python.filter(filter, result.value as string);
+    if (!filter) return result;
+    // What `expansionForSigning` gives depends on whether this was read since the last write.
+    this.markUntracked();
+    if (name !== this.unfiltered) result.value = this.store.host.python.filter(filter, result.value as string);
     return result;
   }
 

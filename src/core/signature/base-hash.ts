@@ -97,7 +97,7 @@ function hasherOf(all: readonly Input[]): (text: string, marks: readonly number[
 export function signTasks(store: Store, ignored: ReadonlySet<Name>): Signatures {
   const signer = new Signer(store, ignored);
   const roots = store.list(TASK_LIST).map((task) => signer.task(nameOf(task)));
-  const all = sortedByName(signer.examineAll());
+  const all = sortedByName(signer.finish());
   const exports = signer.exports ?? [];
   const hashOf = hasherOf(all);
   const tasks = new Map<string, TaskSignature>();

@@ -73,8 +73,9 @@ function joinTests(all: Tests | undefined, more: Tests): Tests {
 let signers = 0;
 
 export class Signer {
-  /** Inputs in the order of discovery. Those that `examineAll` has not come to are still blank. */
+  /** Inputs in the order of discovery. Those beyond the examined ones are still blank. */
   private readonly found: Input[] = [];
+  private examined = 0;
   private id = 0;
   private readonly release: Release;
   private readonly exportedNames: Name[];
@@ -110,6 +111,7 @@ export class Signer {
     }
   }
 
+  /** Examines all that the task reaches, nearest first. The order is BitBake's, since examining has effects. */
   task(name: Name): Input {
     this.claimNames();
     let input = this.input(name) ?? this.ignoredTasks.get(name);
@@ -117,13 +119,15 @@ export class Signer {
       this.ignoredTasks.set(name, (input = new Input(name, notesOn(name))));
       this.found.push(input);
     }
+    while (this.examined < this.found.length) this.examine(this.found[this.examined++]!);
     return input;
   }
 
-  examineAll(): Input[] {
-    for (let at = 0; at < this.found.length; at++) this.examine(this.found[at]!);
+  /** All inputs of the tasks so far. */
+  finish(): Input[] {
     // The names outlast this recipe, and must not keep its inputs alive.
     for (const { notes } of this.found) notes.input = null;
+    this.store.expander.forgetUntracked();
     return this.found;
   }
 
@@ -197,23 +201,23 @@ export class Signer {
     const { name } = input;
     const variable = store.lookup(name);
     if (!variable && !name.everHadConditionals) return '';
-    if (!variable?.flags) return this.examineText(store.expander.expansion(name));
+    if (!variable?.flags) return this.examineText(store.expander.expansionForSigning(name));
     let traits = variable.traits as Traits | undefined;
     if (traits?.ignoredFlags !== this.ignoredFlags)
       variable.traits = traits = new Traits(name, variable, this.ignoredFlags);
 
     if (traits.excludes) this.excluded = nameList(store.show(store.flag(name, 'vardepsexclude')));
+    for (const flag of traits.lists) this.needListed(name, flag);
     let value: string | null;
     if (traits.kind === 'python') value = this.examinePython(name, traits.flags);
     else if (traits.kind === 'shell') value = this.examineShell(input, traits.flags);
-    else if (traits.kind === 'text') value = this.examineText(store.expander.expansion(name));
+    else if (traits.kind === 'text') value = this.examineText(store.expander.expansionForSigning(name));
     else value = store.show(store.flag(name, 'vardepvalue')) ?? null;
 
     for (const unwanted of store.show(traits.unwanted)?.split('|') ?? NONE) {
       if (unwanted) value = value?.replaceAll(unwanted, '') ?? null;
     }
     this.need(traits.counted);
-    for (const flag of traits.lists) this.needListed(name, flag);
     return value;
   }
 
