@@ -37,6 +37,7 @@ trap '' 0
 exit $convect_status
 """
 _LONGEST_MESSAGE = 1 << 24
+_LONGEST_LINE = 1 << 16
 
 
 class _Messages:
@@ -70,13 +71,24 @@ class _Output:
 
     def __init__(self, echo: bool) -> None:
         self._echo = echo
+        self._partial = ""
         self.name = getattr(sys.stdout, "name", "<memory>")
 
     def write(self, text: str) -> None:
-        if self._echo:
-            bb.plain(text.removesuffix("\n"))
-        else:
+        if not self._echo:
             sys.stdout.write(text)
+            return
+        # Each message becomes a line, and a shell writes a traced command in pieces.
+        lines, newline, self._partial = (self._partial + text).rpartition("\n")
+        if newline:
+            bb.plain(lines)
+        if len(self._partial) > _LONGEST_LINE:
+            self.end_line()
+
+    def end_line(self) -> None:
+        if self._partial:
+            bb.plain(self._partial)
+        self._partial = ""
 
     def flush(self) -> None:
         sys.stdout.flush()
@@ -117,7 +129,8 @@ def run(func: str, d: Any, flags: dict[str, Any], script: str, folder: str | Non
     _write_script(func, d, script, folder, traced)
     wrapper = flags.get("fakeroot") and d.getVar("FAKEROOT")
     is_outermost = sys.stdout is sys.__stdout__
-    output: Any = _Output(traced and is_outermost)
+    lines = _Output(traced and is_outermost)
+    output: Any = lines
     progress = d.expand(flags.get("progress"))
     if progress:
         output = _watch_progress(func, progress, output, d)
@@ -135,6 +148,7 @@ def run(func: str, d: Any, flags: dict[str, Any], script: str, folder: str | Non
             bb.process.run([wrapper, script] if wrapper else [script], stdin=subprocess.DEVNULL, stdout=destination,
                            stderr=subprocess.STDOUT, log=output, extrafiles=[(messages, _Messages().feed)], keep=False)
     finally:
+        lines.end_line()
         with contextlib.suppress(FileNotFoundError):
             os.unlink(fifo)
     bb.debug(2, f"Shell function {func} finished")
