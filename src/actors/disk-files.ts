@@ -18,6 +18,8 @@ import {
 
 export class FileInputs {
   readonly states = new Map<string, FileState>();
+  /** The paths that this recipe has asked about. */
+  readonly kinds = new Map<string, Kind>();
   /** The parse ran a process, read the clock or did something else that cannot be checked later. */
   isUntracked = false;
   /** It asked a server, which may answer otherwise next time. */
@@ -55,8 +57,11 @@ export class DiskFiles implements MetadataFiles {
   kind(path: string): Kind {
     const { inputs } = this;
     if (!inputs) return kindOf(this.absolute(path));
-    const { kind, evidence } = this.find(this.absolute(path));
-    if (!inputs.states.has(evidence)) inputs.states.set(evidence, kind);
+    let kind = inputs.kinds.get(path);
+    if (kind) return kind;
+    const finding = this.find(this.absolute(path));
+    inputs.kinds.set(path, (kind = finding.kind));
+    if (!inputs.states.has(finding.evidence)) inputs.states.set(finding.evidence, kind);
     return kind;
   }
 
@@ -110,6 +115,7 @@ export class DiskFiles implements MetadataFiles {
   /** Something may have written to the disk. */
   forgetFindings(): void {
     this.findings.clear();
+    this.inputs?.kinds.clear();
     this.checked.clear();
     this.links.clear();
   }

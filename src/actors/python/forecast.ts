@@ -143,7 +143,9 @@ export class Forecast {
       if (answer === undefined) return true;
       usual.answer = answer;
       usual.givenBy = this.number;
-      answers.push((usual.message as readonly Wire[]).with(1, handle), answer);
+      const message: Wire[] = usual.message.slice();
+      message[1] = handle;
+      answers.push(message, answer);
       return false;
     });
     host.reads = reads;

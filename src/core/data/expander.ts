@@ -79,8 +79,8 @@ export class Expander {
   private active: Overrides | undefined = undefined;
   /** The :remove operands that the last `resolve` inherited from a conditional variable. */
   private inheritedRemovals: readonly string[] = NOTHING;
-  /** The edits of the variable that it resolved. */
-  private resolvedEdits = NO_EDITS;
+  /** The variable that it resolved. */
+  private resolved: Variable | undefined = undefined;
   private unfiltered: Name | undefined = undefined;
 
   constructor(private readonly store: Store) {
@@ -189,7 +189,7 @@ export class Expander {
       if (variable.edits.length) value = this.join(name, variable, value);
     }
     this.inheritedRemovals = removals;
-    this.resolvedEdits = variable?.edits ?? NO_EDITS;
+    this.resolved = variable;
     return value;
   }
 
@@ -198,10 +198,13 @@ export class Expander {
     const raw = this.resolve(name, withWeak);
     if (typeof raw !== 'string') return raw === null ? UNSET : plain(raw);
     const inherited = this.inheritedRemovals;
-    const { store, resolvedEdits } = this;
+    const { store, resolved } = this;
     const { writes } = store;
-    const result = this.expand(raw, name.text);
-    const edits = writes === store.writes ? resolvedEdits : (store.lookup(name)?.edits ?? NOTHING);
+    let template = resolved?.template;
+    if (template?.text !== raw) template = templateOf(raw);
+    if (resolved && resolved.template !== template) resolved.template = template;
+    const result = template.isOpen ? this.expandTemplate(template, name.text) : plain(raw);
+    const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
     if (result.value && (inherited.length || edits.length)) this.remove(result, inherited, edits);
     const filter = result.value ? this.store.filterOf(name) : undefined;
     if (!filter) return result;
@@ -212,10 +215,12 @@ export class Expander {
   }
 
   expand(text: string, label: string | undefined): Expansion {
-    const result = plain(text);
-    if (!text.includes('${')) return result;
+    return text.includes('${') ? this.expandTemplate(templateOf(text), label) : plain(text);
+  }
+
+  private expandTemplate(template: Template, label: string | undefined): Expansion {
+    const result = plain(template.text);
     const { host } = this.store;
-    let template = templateOf(text);
     host.depth++;
     try {
       if (host.depth > DEEPEST_EXPANSION) {
@@ -372,10 +377,12 @@ export class Expander {
   }
 
   private bounded(holes: Holes<unknown>, inputs: readonly string[]): Template {
+    const known = holes.recall(inputs);
+    if (known) return known;
     if (holes.measure(inputs) > LONGEST_EXPANSION) {
       throw new MetadataError(`the value grows beyond ${LONGEST_EXPANSION / 1024 / 1024} million characters`);
     }
-    return holes.fill(inputs);
+    return holes.make(inputs);
   }
 
   private blame(error: unknown, label: string | undefined, text: string): unknown {

@@ -40,7 +40,8 @@ export function peekExpanded(store: Store, text: string, depth = 0): string | un
     if (typeof value !== 'string') return undefined;
     inputs.push(value);
   }
-  const filled = references.measure(inputs) > LONGEST ? undefined : references.fill(inputs);
+  const filled =
+    references.recall(inputs) ?? (references.measure(inputs) > LONGEST ? undefined : references.make(inputs));
   return filled?.isOpen ? undefined : filled?.text;
 }
 

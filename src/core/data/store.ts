@@ -211,7 +211,11 @@ export class Store implements Variables {
     for (const { base, suffix } of name.shape.conditionals) {
       const list = this.conditionalsOf(base);
       const at = list?.findIndex((one) => one.name === name && one.suffix === suffix) ?? -1;
-      if (at >= 0) this.conditionals.replace(base, list!.toSpliced(at, 1));
+      if (at >= 0)
+        this.conditionals.replace(
+          base,
+          list!.filter((_, index) => index !== at),
+        );
       this.expander.forget(base);
     }
   }
@@ -313,7 +317,7 @@ export class Store implements Variables {
     for (const added of name.shape.conditionals) {
       const list = this.conditionalsOf(added.base) ?? [];
       if (list.some((one) => one.name === name && one.suffix === added.suffix)) continue;
-      this.conditionals.replace(added.base, list.concat(added));
+      this.conditionals.replace(added.base, [...list, added]);
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
     }

@@ -18,13 +18,18 @@ export class Holes<Hole> {
     readonly holes: readonly Hole[],
   ) {}
 
-  fill(inputs: readonly string[]): Template {
-    const { results, literals } = this;
+  recall(inputs: readonly string[]): Template | undefined {
+    const { results } = this;
     search: for (let index = 0; index < results.length; index++) {
       const result = results[index]!;
       for (let at = 0; at < inputs.length; at++) if (result.inputs[at] !== inputs[at]) continue search;
       return result.output;
     }
+    return undefined;
+  }
+
+  make(inputs: readonly string[]): Template {
+    const { results, literals } = this;
     let text = literals[0]!;
     for (let at = 0; at < inputs.length; at++) text += inputs[at]! + literals[at + 1]!;
     const output = templateOf(text);
@@ -33,7 +38,7 @@ export class Holes<Hole> {
     return output;
   }
 
-  /** The length that `fill` would give. */
+  /** The length that `make` would give. */
   measure(inputs: readonly string[]): number {
     let length = 0;
     for (let at = 0; at < inputs.length; at++) length += inputs[at]!.length + this.literals[at]!.length;

@@ -1,4 +1,5 @@
 import type { EditKind } from './name.js';
+import type { Template } from './template.js';
 import type { Value } from './value.js';
 
 export interface Edit {
@@ -22,6 +23,8 @@ export class Variable {
   joined: { base: Value; active: number; edits: readonly Edit[]; text: string } | undefined = undefined;
   /** What the signer made of the flags. A write to them drops it. */
   traits: object | undefined = undefined;
+  /** That of the text that was last expanded for it, which spares a search among all templates. */
+  template: Template | undefined = undefined;
   private ownsFlags = false;
 
   constructor(readonly owner: object) {}

@@ -133,16 +133,23 @@ function summariseTasks(
   hashes: ReadonlyMap<string, string>,
   probe: (path: string) => void,
 ): TaskSummary[] {
+  // Several tasks have the same long list.
+  const existing = new Map<string, string[]>();
+  const examine = (listed: string): string[] => {
+    const entries = parseChecksumList(listed);
+    for (const [path] of entries) if (!path.includes('*')) probe(path);
+    existing.set(
+      listed,
+      entries.filter(([, exists]) => exists).map(([path]) => path),
+    );
+    return existing.get(listed)!;
+  };
   return store.list<Described>(GRAPH_TASKS).map(([name, after, flags]) => {
     const task: TaskSummary = { name, after, baseHash: hashes.get(name) };
     for (const [flag, text] of flags) if (text || flag !== 'depends') task[flag] = text;
     task.stampExtra = store.flagText(name, 'stamp-extra-info') || undefined;
     const listed = store.flagText(name, 'file-checksums');
-    if (listed) {
-      const entries = parseChecksumList(listed);
-      for (const [path] of entries) if (!path.includes('*')) probe(path);
-      task.checksummed = entries.filter(([, exists]) => exists).map(([path]) => path);
-    }
+    if (listed) task.checksummed = existing.get(listed) ?? examine(listed);
     return task;
   });
 }

@@ -53,8 +53,8 @@ export function notesOn(name: Name): Notes {
 
 export function sortedByName(inputs: readonly Input[]): Input[] {
   // JavaScript's own comparison is quicker, and differs from Python's only beyond ASCII.
-  if (inputs.every(({ notes }) => notes.isAscii)) return inputs.toSorted((a, b) => (a.text < b.text ? -1 : 1));
-  return inputs.toSorted((a, b) => byCodePoint(a.text, b.text));
+  if (inputs.every(({ notes }) => notes.isAscii)) return inputs.slice().sort((a, b) => (a.text < b.text ? -1 : 1));
+  return inputs.slice().sort((a, b) => byCodePoint(a.text, b.text));
 }
 
 /** Text stands for its own characters, which spares a buffer for each of the many names that have no value. */

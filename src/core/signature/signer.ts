@@ -26,6 +26,8 @@ class Traits {
   readonly counted: Name[] = [];
   readonly excludes: boolean;
   readonly unwanted: Value;
+  /** A Python function's text as it was last analysed. */
+  analysed: { code: string; facts: CodeFacts } | undefined = undefined;
 
   constructor(
     name: Name,
@@ -209,7 +211,7 @@ export class Signer {
     if (traits.excludes) this.excluded = nameList(store.show(store.flag(name, 'vardepsexclude')));
     for (const flag of traits.lists) this.needListed(name, flag);
     let value: string | null;
-    if (traits.kind === 'python') value = this.examinePython(name, traits.flags);
+    if (traits.kind === 'python') value = this.examinePython(name, traits);
     else if (traits.kind === 'shell') value = this.examineShell(input, traits.flags);
     else if (traits.kind === 'text') value = this.examineText(store.expander.expansionForSigning(name));
     else value = store.show(store.flag(name, 'vardepvalue')) ?? null;
@@ -221,13 +223,15 @@ export class Signer {
     return value;
   }
 
-  private examinePython(name: Name, flags: Map<string, Value>): string {
+  private examinePython(name: Name, traits: Traits): string {
+    const { flags } = traits;
     const code = this.codeStore.show(this.codeStore.raw(name)) ?? '';
     const place = () => ({
       file: String(flags.get('filename') ?? name.text),
       line: Number(flags.get('lineno')) + 1 || 1,
     });
-    return this.withTests(code, this.addFacts(this.store.host.python.analyse(code, place), undefined));
+    if (traits.analysed?.code !== code) traits.analysed = { code, facts: this.store.host.python.analyse(code, place) };
+    return this.withTests(code, this.addFacts(traits.analysed.facts, undefined));
   }
 
   private examineShell(input: Input, flags: Map<string, Value>): string {

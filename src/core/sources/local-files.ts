@@ -9,13 +9,18 @@ export interface Search {
   found: boolean;
 }
 
+let last: { searchPath: string | undefined; folders: string[] } = { searchPath: undefined, folders: [] };
+
 export function searchFile(path: string, vars: Variables, files: Files): Search {
   if (path.startsWith('/')) return { tried: [path], found: files.kind(path) !== 'missing' };
-  const folders = vars.text('FILESPATH');
+  const searchPath = vars.text('FILESPATH');
+  if (searchPath !== last.searchPath) last = { searchPath, folders: searchPath ? searchPath.split(':') : [] };
   const tried: string[] = [];
-  for (const folder of folders ? folders.split(':') : []) {
+  for (const folder of last.folders) {
     const candidate = joinPath(folder, path);
     tried.push(candidate);
+    // Most of the folders do not exist, and asking about the same text again is cheap.
+    if (folder && files.kind(folder) === 'missing') continue;
     if (files.kind(candidate) !== 'missing') return { tried, found: true };
   }
   return { tried, found: false };
