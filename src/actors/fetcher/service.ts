@@ -18,8 +18,6 @@ export interface FetchService {
   accept(socket: Socket): void;
   /** Whether a moving branch was found at another revision than in the last run. */
   revisionsChanged(): boolean;
-  /** Begins a new run, for an engine that outlives one: moving branches are looked up again. */
-  forgetRevisions(): void;
   /** Cancels what is under way, and leaves no thread and no child. */
   close(): Promise<void>;
 }
@@ -52,7 +50,7 @@ class Service implements FetchService {
   private readonly transfers = new Gate(connectionsPerHost, 64);
   private readonly checks = new Gate(64, 256);
   private readonly serving = new Map<Client, Promise<void>>();
-  private revisions = new NotedRevisions();
+  private readonly revisions = new NotedRevisions();
   private pool?: ReturnType<typeof startPool>;
   private keeper?: Keeper;
   private closed = false;
@@ -70,10 +68,6 @@ class Service implements FetchService {
 
   revisionsChanged(): boolean {
     return this.revisions.changed;
-  }
-
-  forgetRevisions(): void {
-    this.revisions = new NotedRevisions();
   }
 
   async close(): Promise<void> {
