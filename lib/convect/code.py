@@ -18,6 +18,8 @@ context: dict[str, Any] = {"os": os, "bb": bb, "time": time}
 _definitions: dict[str, tuple[str, CodeType]] = {}
 _expressions: dict[str, tuple[CodeType, bool]] = {}
 _BUILT_IN = frozenset(name for name in dir(builtins) if not name.startswith("_")) | {"oe"}
+# The engine refuses a value this long (LONGEST_VALUE in limits.ts), so no more of one is sent.
+_REFUSED_LENGTH = 32 * 1024 * 1024 + 1
 # The context and the number of stored objects, to return to after a recipe.
 _before_recipe: tuple[dict[str, Any], int] = ({}, 0)
 
@@ -80,7 +82,7 @@ def evaluate(text: str, handle: int) -> str | None:
             return None
         raise
     d = values.store_of(handle)
-    return str(eval(compiled, {**context, "d": d} if has_scopes else context, _Names(d=d)))
+    return str(eval(compiled, {**context, "d": d} if has_scopes else context, _Names(d=d)))[:_REFUSED_LENGTH]
 
 
 def apply_filter(text: str, value: str) -> Any:

@@ -1,7 +1,8 @@
 /** What every actor sends besides its results. Errors lose their class between threads, so failures travel as text. */
 import { describeFailure } from '../core/diagnostics.js';
-import { isMetadataFailure, SkipRecipe } from '../core/errors.js';
+import { ExpansionError, isMetadataFailure, SkipRecipe } from '../core/errors.js';
 import type { Files } from '../core/files.js';
+import { originOf } from '../core/recipe/origins.js';
 import { PythonGone } from './python/channel.js';
 import { Raise } from './python/operation.js';
 
@@ -29,6 +30,7 @@ function isSystemError(error: unknown): error is NodeJS.ErrnoException {
 /** The messages for a failure that the user can do something about. A fault of ours is thrown again. */
 export function explain(error: unknown, files: Files): string[] {
   if (error instanceof SkipRecipe) return [`SkipRecipe was raised where no recipe can be skipped: ${error.message}`];
+  if (error instanceof ExpansionError) error.place ??= originOf(error, files);
   if (isMetadataFailure(error)) return describeFailure(error, files);
   if (error instanceof PythonGone || error instanceof Raise || isSystemError(error)) return [error.message];
   throw error;

@@ -30,8 +30,12 @@ function showLine(place: Place, files: Files): string[] {
 }
 
 function showChain(chain: readonly string[]): string {
-  const outwards = chain.length > 12 ? [...chain.slice(0, 6), '...', ...chain.slice(-6)] : [...chain];
-  return `Reached through: ${outwards.reverse().join(' -> ')}`;
+  const inwards = [...chain].reverse();
+  // A cycle is shown once.
+  const repeat = inwards.findIndex((name, at) => inwards.indexOf(name) < at);
+  if (repeat >= 0) inwards.length = repeat + 1;
+  const shown = inwards.length > 12 ? [...inwards.slice(0, 6), '...', ...inwards.slice(-6)] : inwards;
+  return `Reached through: ${shown.join(' -> ')}`;
 }
 
 export function describeError(error: MetadataError, files: Files): string {

@@ -62,6 +62,8 @@ export class ExpansionError extends MetadataError {
     readonly variable: string | undefined,
     readonly expression: string,
     override readonly cause: MetadataError,
+    /** The datastore, which knows the files that it was read from. */
+    readonly store: { list(name: string): readonly string[] },
   ) {
     super(`cannot expand ${variable ?? 'an expression'}: ${cause.message}`, cause.place, cause.advice);
     this.chain = variable === undefined ? [] : [variable];

@@ -4,6 +4,7 @@
  * untracked is forgotten on each write here too.
  */
 import { ExpansionError, MetadataError } from '../errors.js';
+import { DEEPEST_EXPANSION, LONGEST_VALUE, MOST_PASSES, valueTooLong } from '../limits.js';
 import { replaceWords, words } from '../text/words.js';
 import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
@@ -13,9 +14,6 @@ import { type Holes, type Template, templateOf } from './template.js';
 import type { Value } from './value.js';
 import { type Edit, NO_EDITS, type Variable } from './variable.js';
 
-export const DEEPEST_EXPANSION = 250;
-export const LONGEST_EXPANSION = 64 * 1024 * 1024;
-const MOST_PASSES = 1000;
 const MOST_OVERRIDE_ROUNDS = 5;
 const OVERRIDES = nameOf('OVERRIDES');
 const NOTHING: readonly never[] = [];
@@ -205,7 +203,7 @@ export class Expander {
     if (resolved && resolved.template !== template) resolved.template = template;
     const result = template.isOpen ? this.expandTemplate(template, name.text) : plain(raw);
     const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
-    if (result.value && (inherited.length || edits.length)) this.remove(result, inherited, edits);
+    if (result.value && (inherited.length || edits.length)) this.remove(name, result, inherited, edits);
     const filter = result.value ? this.store.filterOf(name) : undefined;
     if (!filter) return result;
     // What `expansionForSigning` gives depends on whether this was read since the last write.
@@ -324,13 +322,14 @@ export class Expander {
       if (typeof text !== 'string' || typeof edit.text !== 'string') {
         throw new MetadataError(`cannot ${edit.kind} to ${name.text}: both the value and the addition must be text`);
       }
+      if (text.length + edit.text.length > LONGEST_VALUE) throw valueTooLong(name.text);
       text = edit.kind === 'append' ? text + edit.text : edit.text + text;
     }
     variable.joined = { base, active, edits, text: text as string };
     return text;
   }
 
-  private remove(result: Expansion, inherited: readonly string[], edits: Variable['edits']): void {
+  private remove(name: Name, result: Expansion, inherited: readonly string[], edits: Variable['edits']): void {
     const operands = new Set(inherited);
     for (const { kind, text, when } of edits) {
       if (kind === 'remove' && typeof text === 'string' && this.overrides().allActive(when)) operands.add(text);
@@ -338,8 +337,9 @@ export class Expander {
     if (operands.size === 0) return;
     const present = new Set(words(result.value as string));
     const doomed = new Set<string>();
+    const label = `${name.text}:remove`;
     result.removals = [...operands].filter((operand) => {
-      const hits = words(this.expand(operand, undefined).value as string).filter((word) => present.has(word));
+      const hits = words(this.expand(operand, label).value as string).filter((word) => present.has(word));
       for (const word of hits) doomed.add(word);
       return hits.length > 0;
     });
@@ -379,9 +379,7 @@ export class Expander {
   private bounded(holes: Holes<unknown>, inputs: readonly string[]): Template {
     const known = holes.recall(inputs);
     if (known) return known;
-    if (holes.measure(inputs) > LONGEST_EXPANSION) {
-      throw new MetadataError(`the value grows beyond ${LONGEST_EXPANSION / 1024 / 1024} million characters`);
-    }
+    if (holes.measure(inputs) > LONGEST_VALUE) throw valueTooLong('the value');
     return holes.make(inputs);
   }
 
@@ -391,6 +389,6 @@ export class Expander {
       return error;
     }
     if (!(error instanceof MetadataError)) return error;
-    return new ExpansionError(label, text, error);
+    return new ExpansionError(label, text, error, this.store);
   }
 }

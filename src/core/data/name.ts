@@ -1,4 +1,6 @@
 /** Variable names are interned, so that what a name's spelling means is worked out once a thread. */
+import { MetadataError } from '../errors.js';
+import { MOST_OVERRIDES_IN_A_NAME } from '../limits.js';
 
 export type EditKind = 'append' | 'prepend' | 'remove';
 
@@ -42,6 +44,9 @@ function conditionalsOf(name: Name): Conditional[] {
   for (let colon = text.lastIndexOf(':'); colon > 0; colon = text.lastIndexOf(':', colon - 1)) {
     const suffix = text.slice(colon + 1);
     if (!STARTS_LIKE_OVERRIDE.test(suffix)) break;
+    if (found.length === MOST_OVERRIDES_IN_A_NAME) {
+      throw new MetadataError(`the name has more than ${MOST_OVERRIDES_IN_A_NAME} overrides`);
+    }
     found.push(conditional(nameOf(text.slice(0, colon)), name, suffix));
   }
   return found;

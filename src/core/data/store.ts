@@ -2,6 +2,7 @@
  * The datastore: a copy-on-write layer of variables over its parent. A copy keeps its writes to itself and still sees
  * later writes to the parent.
  */
+import { LONGEST_VALUE, valueTooLong } from '../limits.js';
 import { Level } from '../log.js';
 import { Expander, type Expansion } from './expander.js';
 import type { Change, History, Origin } from './history.js';
@@ -178,6 +179,7 @@ export class Store implements Variables {
   /** An assignment statement: it leaves edits and conditional values alone. */
   assign(name: Name, value: Value, origin?: Origin): void {
     this.checkSpelling(name, origin);
+    if (typeof value === 'string' && value.length > LONGEST_VALUE) throw valueTooLong(name.text);
     const { edit } = name.shape;
     const target = edit?.base ?? name;
     const variable = this.writable(target);
@@ -221,6 +223,7 @@ export class Store implements Variables {
   }
 
   setFlag(name: Name, flag: string, value: Value, origin?: Origin): void {
+    if (typeof value === 'string' && value.length > LONGEST_VALUE) throw valueTooLong(`${name.text}[${flag}]`);
     if (name === RENAMED_VARIABLES) this.renamed = new Map(this.renamed).set(flag, this.show(value) ?? '');
     this.checkRenamed(name, name.text, origin);
     if (origin) this.record(name, { op: 'set', detail: value, ...origin, flag });

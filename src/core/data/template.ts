@@ -2,6 +2,7 @@
  * Text split at its references, once. A template remembers its last few results, so recipes that agree on the inputs
  * share one string, which was scanned and hashed when it was first made.
  */
+import { MOST_REFERENCES, tooManyReferences } from '../limits.js';
 import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
@@ -74,7 +75,7 @@ function splitAtExpressions(text: string): Holes<string> | null {
     // An expression that still holds a reference is left as it stands.
     if (code && !REFERENCE.test(code)) {
       literals.push(text.slice(done, start));
-      codes.push(code);
+      if (codes.push(code) > MOST_REFERENCES) throw tooManyReferences();
       done = end;
     }
     start = text.indexOf('${@', end < 0 ? start + 3 : end);
@@ -83,7 +84,8 @@ function splitAtExpressions(text: string): Holes<string> | null {
 }
 
 function splitAtReferences(text: string): Holes<Name> | null {
-  const parts = text.split(REFERENCE);
+  const parts = text.split(REFERENCE, 2 * MOST_REFERENCES + 2);
+  if (parts.length % 2 === 0) throw tooManyReferences();
   if (parts.length === 1) return null;
   const literals = [];
   const names = [];

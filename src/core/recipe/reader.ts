@@ -5,6 +5,7 @@ import type { Store } from '../data/store.js';
 import { MetadataError, type Place, SkipRecipe } from '../errors.js';
 import type { Files } from '../files.js';
 import { addFragments } from '../layers/fragments.js';
+import { DEEPEST_INCLUDE } from '../limits.js';
 import { Level } from '../log.js';
 import type { Statement, Syntax } from '../syntax/statement.js';
 import { fileNameOf, folderOf, joinPath } from '../text/paths.js';
@@ -13,7 +14,6 @@ import { assign, defineFunction, exportFunction } from './definitions.js';
 import { HANDLER_LIST } from './events.js';
 import { addTask, deleteTask } from './tasks.js';
 
-export const DEEPEST_INCLUDE = 100;
 /** Every path that was read or looked for. */
 export const FILE_LIST = '__depends';
 export const BASE_FILE_LIST = '__base_depends';
@@ -71,10 +71,7 @@ export class Reader {
   read(store: Store, file: string, isIncluded: boolean): void {
     if (!METADATA_FILE.test(file))
       throw new MetadataError(`${file} is not a .conf, .bb, .bbappend, .bbclass or .inc file`);
-    if (this.open.length >= DEEPEST_INCLUDE) {
-      const cycle = [...this.open.slice(this.open.lastIndexOf(file)), file];
-      throw new MetadataError(`files include each other more than ${DEEPEST_INCLUDE} deep: ${cycle.join(' -> ')}`);
-    }
+    if (this.open.length >= DEEPEST_INCLUDE) throw this.tooDeep(file);
     const isClass = file.endsWith('.bbclass');
     const isConf = file.endsWith('.conf');
     if (isClass && !store.list(CLASS_LIST).includes(file)) store.set(CLASS_LIST, [...store.list(CLASS_LIST), file]);
@@ -153,6 +150,14 @@ export class Reader {
 
   private absolute(path: string): string {
     return path.startsWith('/') && !/\/[./]/.test(path) ? path : posix.resolve(this.files.cwd, path);
+  }
+
+  /** A cycle is only refused at the limit, since a variable in the included name may end it. */
+  private tooDeep(file: string): MetadataError {
+    const start = this.open.lastIndexOf(file);
+    if (start < 0) return new MetadataError(`includes nest more than ${DEEPEST_INCLUDE} deep`);
+    const cycle = [...this.open.slice(start), file];
+    return new MetadataError(`files include each other more than ${DEEPEST_INCLUDE} deep: ${cycle.join(' -> ')}`);
   }
 
   private notFound(message: string, tried: readonly string[]): MetadataError {

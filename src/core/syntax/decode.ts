@@ -1,8 +1,8 @@
 /** From the bytes of a file, however it was saved, to its lines. */
 import { MetadataError } from '../errors.js';
+import { fileTooLarge, LARGEST_FILE } from '../limits.js';
 import { trimEnd } from '../text/words.js';
 
-export const LARGEST_FILE = 64 * 1024 * 1024;
 const strict = new TextDecoder('utf-8', { fatal: true });
 
 function utf16Kind(bytes: Uint8Array): string | undefined {
@@ -30,9 +30,7 @@ function decodeLeniently(bytes: Uint8Array, file: string): string[] {
 
 /** The lines without their ends and trailing blanks, which never count. */
 export function decodeLines(bytes: Uint8Array, file: string): string[] {
-  if (bytes.length > LARGEST_FILE) {
-    throw new MetadataError(`the file is larger than ${LARGEST_FILE / 1024 / 1024} MiB`, { file, line: 0, source: '' });
-  }
+  if (bytes.length > LARGEST_FILE) throw fileTooLarge(file);
   const wide = utf16Kind(bytes);
   let lines;
   try {
