@@ -1,0 +1,2 @@
+"""What both engines import: the reports, and two functions for programs to call."""
+BBIMPORTS = ["report", "words"]

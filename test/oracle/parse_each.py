@@ -1,0 +1,37 @@
+"""Parses every recipe with BitBake's own library. `bitbake -p` would stop at the first one that fails.
+
+usage, in a build directory: parse_each.py BITBAKE_DIR
+"""
+import glob
+import logging
+import os
+import sys
+
+
+class Reports(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(record.msg).startswith("REPORT "):
+            print(record.msg)
+
+
+def main() -> None:
+    sys.path.insert(0, os.path.join(sys.argv[1], "lib"))
+    import bb.cookerdata
+    import bb.siggen
+
+    logging.getLogger("BitBake").addHandler(Reports())
+    settings = bb.cookerdata.CookerConfiguration()
+    settings.env = {}
+    builder = bb.cookerdata.CookerDataBuilder(settings)
+    builder.parseBaseConfiguration()
+    handlers = bb.event.get_class_handlers()
+    for file in sorted(glob.glob(builder.data.expand("${RANDOM_LAYER}/recipes/*.bb"))):
+        bb.event.set_class_handlers(handlers.copy())
+        try:
+            builder.parseRecipeVariants(file, glob.glob(file + "append"), mc="", layername="oracle")
+        except (Exception, SystemExit) as error:
+            print(f"ERROR: {file}: {error!r}".replace("\n", " "))
+
+
+if __name__ == "__main__":
+    main()
