@@ -13,12 +13,17 @@ OVERRIDES = ["x", "y", "z", "x", "y", "w", "x-1", "class-v"]
 FLAGS = ["fa", "fb", "doc"]
 SHELL_FUNCTIONS = ["sh_a", "sh_b", "sh_c"]
 PYTHON_FUNCTIONS = ["py_a", "py_b"]
+FILTERS = ["val.upper()", "val + ' b'", None]
 TASKS = ["do_one", "do_two", "do_three"]
 
 
 class Expressions:
     def __init__(self, random: Random) -> None:
         self.random = random
+        # Each batch has a character: how few names it uses, and how much of it is Python.
+        self.lowest_rank = self.pick([0, 0, 3, 5, 5])
+        self.override_names = self.pick([OVERRIDES, OVERRIDES, ["x", "y"], ["x", "y", "x-1"]])
+        self.python_share = self.pick([1, 1, 3])
 
     def chance(self, odds: float) -> bool:
         return self.random.random() < odds
@@ -36,12 +41,12 @@ class Expressions:
         return " ".join(self.several(lambda: self.pick(WORDS), 1, 2))
 
     def condition(self) -> str:
-        return "".join(":" + self.pick(OVERRIDES + ["${O1}", "${O2}", "pn-${PN}"])
+        return "".join(":" + self.pick(self.override_names + ["${O1}", "${O2}", "pn-${PN}"])
                        for _ in range(self.pick([1, 1, 1, 1, 2, 2, 3])))
 
     def target(self) -> tuple[str, int]:
         """A name to write to, and the rank of the first variable that its value may use."""
-        rank = self.random.randrange(len(VARIABLES))
+        rank = self.random.randrange(self.lowest_rank, len(VARIABLES))
         name = VARIABLES[rank]
         if self.chance(0.1):
             name, rank = "P_" + self.pick(["x", "y", "z", "${O1}", "${O2}"]), len(VARIABLES)
@@ -54,7 +59,7 @@ class Expressions:
         """A name to read."""
         if rank >= len(VARIABLES):
             return self.pick(["O1", "O2", "UNSET", "PV"])
-        name = self.pick(VARIABLES[rank:])
+        name = self.pick(VARIABLES[max(rank, self.lowest_rank):])
         return self.weighted((20, lambda: name), (1, lambda: f"{name}:{self.pick(OVERRIDES)}"),
                              (2, lambda: self.pick(["P_x", "P_y", "O1", "PN", "UNSET"])))
 
@@ -79,6 +84,8 @@ class Expressions:
             f"d.expand('$' + '{{{name}}}')", f"len(d.expand('${{{name}}}'))" if self.chance(0.2) else "'a b'",
             f"{{'k': 'a'}}['k'] + {get}", f"first(d, '{name}')", f"in_copy(d, '{name}', '{self.pick(OVERRIDES)}')",
             f"oracle.words.ordered(d, '{name}')", "oracle.words.last(d)" if rank < len(VARIABLES) else "PV",
+            f"own(d, '{name}')", f"[w for w in {get}.split() if w != 'a']", "O2 + PN[:1]",
+            f"bb.utils.contains('{name}', ['a'], 'a', 'b', d)", f"d.getVar('{name}', True, True)",
             f"bb.data.inherits_class('k{self.random.randrange(4)}', d)",
             f"d.setVar('Z_a', '{words}') or {get}" if self.chance(0.3) else "d.getVar('Z_a')",
         ])
@@ -90,7 +97,8 @@ class Expressions:
         return self.pick(["", "", " "]) + self.pick([" ", " ", " ", "", "  "]).join(parts) + self.pick(["", "", " "])
 
     def overrides(self) -> str:
-        parts = OVERRIDES + ["${O1}", "${O2}", "${@bb.utils.contains('O2', 'x', 'z', 'w', d)}", "${@d.getVar('O1')}"]
+        parts = [*self.override_names, "${O1}", "${O2}", "${@bb.utils.contains('O2', 'x', 'z', 'w', d)}",
+                 "${@d.getVar('O1')}", "${@d.getVar('O' + '2')}"]
         return ":".join(self.several(lambda: self.pick(parts), 1, 3))
 
     def read(self, store: str) -> str:
@@ -101,13 +109,14 @@ class Expressions:
             f".getVarFlag('{name}', '{flag}', False)", f".getVarFlags('{name}')",
             f".getVarFlags('{name}', ['fa'])", f".expand({self.value(0)!r})", f".hasOverrides('{name}')",
             ".getVar('OVERRIDES')", f".get('{name}')", f".__contains__('{name}')",
+            f".expandWithRefs({self.value(0)!r}, None).references & set('{VARIABLES}') >= set('{name[0]}')",
         ])
 
     def write(self, store: str) -> str:
         (name, rank), flag = self.target(), self.pick(FLAGS)
         value = repr(self.value(rank))
         # Moving a value to the left keeps the order of references.
-        left = self.pick(VARIABLES[:min(rank, len(VARIABLES))]) + (self.condition() if self.chance(0.2) else "")
+        left = self.pick(VARIABLES[self.lowest_rank:rank]) + (self.condition() if self.chance(0.2) else "")
         return store + self.pick([
             f".setVar('{name}', {value})", f".setVar('{name}', {value})", f".setVar('{name}{self.edit()}', {value})",
             f".appendVar('{name}', {value})", f".prependVar('{name}', {value})", f".delVar('{name}')",
@@ -115,6 +124,9 @@ class Expressions:
             f".appendVarFlag('{name}', '{flag}', {value})", f".prependVarFlag('{name}', '{flag}', {value})",
             f".delVarFlag('{name}', '{flag}')", f".setVarFlags('{name}', {{'fb': {value}}})",
             self.pick([f".delVarFlags('{name}')", f".setVar('{name}', None)", f".setVar('{name}', '')"]),
+            self.pick([f".setVarFlag('{name}', '{flag}', {self.pick(['None', '1', 'True', '0', '[]'])})",
+                       f".setVar('{name}', {value}, parsing=True)",
+                       f".setVarFilter('{name.split(':')[0]}', {self.pick(FILTERS)!r})"]),
             f".setVar('{self.pick(['O1', 'O2'])}', '{self.pick(OVERRIDES)}')",
             f".{self.pick(['appendVar', 'prependVar', 'setVar'])}('OVERRIDES', {':' + self.overrides() + ':'!r})",
         ])
@@ -126,10 +138,11 @@ class Expressions:
             (8, lambda: self.write(store)),
             (8, lambda: f"seen.append({self.read(store)})"),
             (2, lambda: "seen += [{0}]; {1}; seen += [{0}]".format(self.read(store), self.write(self.pick("dc")))),
+            (4, lambda: f"seen.append({store}.getVar('{self.source(0)}'))"),
             (2, lambda: self.pick(["c = d.createCopy()", "e = c.createCopy()", "e = bb.data.createCopy(d)"])),
             (2, lambda: f"seen.append({self.inline(0)})"),
             (2, lambda: f"if bb.utils.contains('{self.source(0)}', 'a', True, False, {store}): {self.write(store)}"),
-            (0.7, lambda: f"seen.append(sorted(k for k in {store}.keys() if k[0] in 'ABCD' and k[1:2] in ':'))"),
+            (0.7, lambda: f"seen.append(sorted(k for k in {store}.keys() if k[0] in 'AFG' and k[1:2] in ':'))"),
             (0.3, lambda: f"bb.data.expandKeys({store})"),
             (0.3, lambda: f"bb.build.addtask('do_three', 'do_build', '{self.pick(TASKS[:2])}', d)"),
             (0.2, lambda: f"bb.build.deltask('{self.pick(TASKS)}', d)"),

@@ -21,7 +21,7 @@ def main() -> None:
 
     logging.getLogger("BitBake").addHandler(Reports())
     settings = bb.cookerdata.CookerConfiguration()
-    settings.env = {}
+    settings.env = dict(os.environ)
     builder = bb.cookerdata.CookerDataBuilder(settings)
     builder.parseBaseConfiguration()
     handlers = bb.event.get_class_handlers()

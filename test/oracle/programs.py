@@ -13,8 +13,9 @@ CONFIGURATION = "conf/random.conf"
 GLOBAL_CLASS = "classes/everywhere.bbclass"
 CLASSES = 6
 OPERATORS = ["=", "=", "=", "?=", "??=", ":=", "+=", "=+", ".=", "=."]
-# A `def` is visible to every later recipe of a process, so these never vary.
+# A `def` is visible to every later recipe of a process, so these never vary, but for `own`, which each recipe defines.
 DEFINITIONS = [
+    ["def own(d, name):\n    return ''\n"],
     ["def first(d, name):\n    return ''.join((d.getVar(name) or '').split()[:1]) + (d.getVar('O2') or '')\n"],
     ["def in_copy(d, name, override):\n    c = d.createCopy()\n    c.appendVar('OVERRIDES', ':' + override)\n"
      "    return c.getVar(name)\n"],
@@ -41,7 +42,10 @@ class Programs(Expressions):
             operator = self.pick(OPERATORS)
             name = self.weighted((16, lambda: name), (3, lambda: f"{name}[{self.pick(FLAGS)}]"),
                                  (1, lambda: f"export {name}"))
-        return [f'{name} {operator} "{self.value(rank)}"']
+            # BitBake crashes when it expands a flag that was given a weak default and then a value.
+            name = name.replace("[fa]", "[fb]") if operator == "??=" else name
+        more = f" \\\n    {self.value(rank)}" if self.chance(0.05) else ""
+        return [f'{name} {operator} "{self.value(rank, 2 * self.python_share)}{more}"']
 
     def steering(self) -> Statement:
         """A change to the variables that choose overrides and names."""
@@ -66,7 +70,7 @@ class Programs(Expressions):
         if self.chance(0.5):
             name, rank = self.pick(TASKS + SHELL_FUNCTIONS + PYTHON_FUNCTIONS + ["do_build"]), 0
         names = " ".join(self.several(lambda: self.pick([self.source(0), "${N1}", "sh_c", "A[fa]"]), 1, 4))
-        operator = self.pick(["=", "+=", "+=", "??="])
+        operator = self.pick(["=", "+=", "+=", "?="])
         return [self.pick([
             f'{name}[vardeps] {operator} "{names}"', f'{name}[vardeps] {operator} "{names}"',
             f'{name}[vardepsexclude] {operator} "{names}"', f'{name}[vardepvalue] = "{self.value(rank)}"',
@@ -81,7 +85,7 @@ class Programs(Expressions):
 
     def python_body(self, heading: str) -> Statement:
         return [f"{heading} {{\n    seen = []; c = d.createCopy(); e = c.createCopy()",
-                *("    " + line for line in self.several(self.python_line, 1, 7)),
+                *("    " + line for line in self.several(self.python_line, 1, 7 * self.python_share)),
                 "    d.appendVar('SEEN', ascii(seen).replace('$', '%'))\n}"]
 
     def function(self, name: str = "") -> Statement:
@@ -121,11 +125,12 @@ class Programs(Expressions):
         return [self.pick([
             f"inherit {name}", f"inherit {name}", f"inherit {chosen}", f"inherit_defer {name}",
             f"inherit_defer {chosen}", f"require parts/{self.pick('xy')}.inc", "include parts/${O1}.inc",
+            "include_all parts/x.inc",
         ])]
 
     def plain_statement(self) -> Statement:
-        return self.weighted((14, self.setting), (3, self.function), (1.5, lambda: self.python_body("python ()")),
-                             (1.5, self.task), (0.3, self.handler))
+        return self.weighted((14, self.setting), (3, self.function), (1.5, self.task), (0.3, self.handler),
+                             (1.5 * self.python_share, lambda: self.python_body("python ()")))
 
     def statement(self, first_class: int = 0) -> Statement:
         return self.inclusion(first_class) if self.chance(0.08) else self.plain_statement()
@@ -153,6 +158,8 @@ class Programs(Expressions):
                                 ['do_build[deptask] = "do_build"'], *settings, ['INHERIT += "everywhere"']]
         if self.chance(0.3):
             files[CONFIGURATION].append([f'BB_BASEHASH_IGNORE_VARS += "{self.pick(VARIABLES)}"'])
+        if self.chance(0.2):
+            files[CONFIGURATION].append([f'BB_DEFER_BBCLASSES = "k{self.random.randrange(CLASSES)}"'])
         if self.chance(0.3):
             files[CONFIGURATION].append([f'BB_HASH_CODEPARSER_VALS = "{self.pick(VARIABLES)}=a PN=nopn"'])
         return files
@@ -163,6 +170,10 @@ class Programs(Expressions):
             at = self.random.randint(0, len(statements))
             statements[at:at + self.pick([0, 0, 1])] = self.several(self.statement, 0, 2)
         return statements
+
+    def own_function(self) -> Statement:
+        result = self.pick(["'a'", "'a'", "'b'", "d.getVar(name)", "first(d, name)", "d.getVar('O1')"])
+        return [f"def own(d, name):\n    return {result}\n"]
 
     def relations(self, number: int) -> list[Statement]:
         """What belongs to one recipe alone. It waits only for earlier ones, so the graph has no cycle."""
@@ -190,7 +201,7 @@ def batch(seed: int, size: int) -> Files:
         else:
             bodies.append(programs.several(programs.statement, 2, 25))
         path = f"recipes/r{number}_{programs.pick(['1.0', '1.0', '2.1'])}.bb"
-        files[path] = bodies[-1] + programs.relations(number)
+        files[path] = [programs.own_function(), *bodies[-1], *programs.relations(number)]
         if programs.chance(0.15):
             files[path + "append"] = programs.several(programs.statement, 1, 4)
     return files

@@ -43,7 +43,7 @@ class Shrinker:
         for number, program in enumerate(programs):
             for path, body in program.items():
                 if path.endswith(".bb"):
-                    body = [[f'BBPATH =. "${{RANDOM_LAYER}}/own{number}:"'], *body]
+                    body = [[f'BBPATH =. "${{RANDOM_LAYER}}/own{number}:"'], DEFINITIONS[0], *body]
                 is_recipe = path.startswith("recipes/")
                 files[re.sub(r"/\w+_", f"/c{number}_", path) if is_recipe else f"own{number}/{path}"] = body
         found = self.engines.compare(files, with_hashes=" hash " in self.fact).differences
