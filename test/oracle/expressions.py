@@ -131,6 +131,15 @@ class Expressions:
             f".{self.pick(['appendVar', 'prependVar', 'setVar'])}('OVERRIDES', {':' + self.overrides() + ':'!r})",
         ])
 
+    def late_write(self) -> str:
+        """A copy sees its parent's later write only where it does not remember an expansion."""
+        outer, inner = sorted(self.random.sample(VARIABLES[self.lowest_rank:], 2))
+        steps = [f"seen.append(c.getVar('{outer}'))", f"seen.append(c.getVar('{inner}'))", "c.setVar('Z_c', '1')",
+                 f"c.delVarFlag('{inner}', 'fa')", f"seen.append({self.read('c')})", self.write("c")]
+        return "; ".join([f"d.setVar('{outer}', {self.pick(['${%s}' % inner, self.value(VARIABLES.index(inner))])!r})",
+                          "c = d.createCopy()", *self.random.choices(steps, [4, 1, 3, 1, 1, 1], k=4),
+                          f"d.setVar('{inner}', '{self.words()}')", *self.random.choices(steps[:2] + steps[4:5], k=3)])
+
     def python_line(self) -> str:
         """For a function that has the datastores `d`, `c` and `e`, and the list `seen`."""
         store = self.pick("dddcce")
@@ -139,6 +148,7 @@ class Expressions:
             (8, lambda: f"seen.append({self.read(store)})"),
             (2, lambda: "seen += [{0}]; {1}; seen += [{0}]".format(self.read(store), self.write(self.pick("dc")))),
             (4, lambda: f"seen.append({store}.getVar('{self.source(0)}'))"),
+            (0.7, self.late_write),
             (2, lambda: self.pick(["c = d.createCopy()", "e = c.createCopy()", "e = bb.data.createCopy(d)"])),
             (2, lambda: f"seen.append({self.inline(0)})"),
             (2, lambda: f"if bb.utils.contains('{self.source(0)}', 'a', True, False, {store}): {self.write(store)}"),
