@@ -68,7 +68,9 @@ function exportedValues(store: Store, python: Interpreter): Wire {
 
 export const dataOperations: Record<string, EngineOperation> = {
   create(python, handle: number, parent: number | null) {
-    python.handles.bind(handle, parent === null ? new Store(python.host) : python.store(parent).copy());
+    const store = parent === null ? new Store(python.host) : python.store(parent).copy();
+    store.isForgetful = parent !== null;
+    python.handles.bind(handle, store);
   },
   release: (python, handle: number) => python.handles.release(handle),
   set: on((store, { handles }, name: string, value: Wire, origin: MaybeOrigin) => {

@@ -147,14 +147,15 @@ export class Expander {
 
   /**
    * An inherited slip that reaches hashes: signing remembers a variable without its filter, so unless it was read before,
-   * every reader gets that value until the next write.
+   * every reader gets that value until the next write. The same befalls a conditional value when its base is read.
    */
   expansionForSigning(name: Name): Expansion {
+    const outer = this.unfiltered;
     this.unfiltered = name;
     try {
       return this.expansion(name);
     } finally {
-      this.unfiltered = undefined;
+      this.unfiltered = outer;
     }
   }
 
@@ -179,8 +180,8 @@ export class Expander {
       this.touch(winner);
       value = this.resolve(winner);
       if (this.inheritedRemovals.length || store.lookup(winner)?.edits.some(({ kind }) => kind === 'remove')) {
-        removals = this.expansion(winner).removals;
-      }
+        removals = this.expansionForSigning(winner).removals;
+      } else if (store.filterOf(winner)) this.expansionForSigning(winner);
     }
     if (variable) {
       value ??= variable.assigned(withWeak);
@@ -266,7 +267,10 @@ export class Expander {
         result = typeof raw === 'string' ? this.expand(raw, label.text) : plain(raw);
       } else result = this.compute(label);
       // A write in mid-expansion may have cut this cell off from inputs that it read before.
-      if (store.writes !== writes) this.untrackedCell.readBy(cell);
+      if (store.writes !== writes || store.isForgetful) {
+        this.untrackedCell.readBy(cell);
+        cell.askedAt = store.writes;
+      }
       return (cell.result = result);
     } catch (error) {
       // Python further out may catch this, and its result then depends on whatever led here.
@@ -289,6 +293,7 @@ export class Expander {
     };
     try {
       const tried = [read(Overrides.none)];
+      if (this.store.isForgetful) this.forgetUntracked();
       while (tried.length <= MOST_OVERRIDE_ROUNDS) {
         const text = tried.at(-1)!;
         const candidate = new Overrides(text.split(':'));

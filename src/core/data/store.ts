@@ -35,6 +35,8 @@ export class Store implements Variables {
   history: History | undefined;
   readonly expander: Expander = new Expander(this);
   writes = 0;
+  /** Python may write to the parent of its copies, so these must remember no more and no less than BitBake's do. */
+  isForgetful = false;
   /** Marks the variables that this layer may change in place. */
   owner: object = {};
   /** Changes that BitBake's expansion cache overlooks until the next write: a parent's writes, and new filters. */
@@ -232,7 +234,10 @@ export class Store implements Variables {
   }
 
   deleteFlag(name: Name, flag: string, origin?: Origin): void {
-    if (!this.lookup(name)?.flags?.has(flag)) return this.changed(name);
+    const found = this.lookup(name);
+    if (!found || found.isEmpty) return this.changed(name);
+    // Even with nothing to delete, the variable stops following the parent's.
+    if (!this.writable(name).flags?.has(flag)) return;
     if (origin) this.record(name, { ...origin, op: 'delFlag', detail: '', flag });
     const flags = this.writable(name).writableFlags();
     flags.delete(flag);
