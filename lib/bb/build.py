@@ -132,12 +132,17 @@ def clean_stamp(task: str, d: Any) -> None:
     engine.call("stamp.replace", None, clean_masks(task, d.getVar("BB_FILENAME")))
 
 
-def make_stamp(task: str, d: Any) -> None:
-    """The signature file comes first, so that a stamp never stands for unfinished work."""
-    generator, mcfn = bb.parse.siggen, d.getVar("BB_FILENAME")
+def sign_task(task: str, mcfn: str) -> str | None:
+    """Write the signature file, which comes before the stamp, and return the stamp's path."""
+    generator = bb.parse.siggen
     if not task.endswith("_setscene"):
         generator.dump_sigtask(mcfn, task, generator.stampfile_base(mcfn), True)
-    engine.call("stamp.replace", generator.stampfile_mcfn(task, mcfn), clean_masks(task, mcfn))
+    return generator.stampfile_mcfn(task, mcfn)
+
+
+def make_stamp(task: str, d: Any) -> None:
+    mcfn = d.getVar("BB_FILENAME")
+    engine.call("stamp.replace", sign_task(task, mcfn), clean_masks(task, mcfn))
 
 
 def write_taint(task: str, d: Any) -> None:

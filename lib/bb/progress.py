@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from typing import Any, Sequence
 
 ANSI_ESCAPE_REGEX = re.compile("\x1b\\[[\x30-\x3f]*[\x20-\x2f]*[\x40-\x7e]")
+# Anything longer goes to the log unread, so that output without line ends does not gather in memory.
+_LONGEST_LINE = 1 << 20
 
 
 def filter_color_n(string: str) -> tuple[str, int]:
@@ -86,6 +88,9 @@ class LineFilterProgressHandler(ProgressHandler):
     def write(self, string: str) -> None:
         *finished, unfinished = (self._linebuffer + string).split("\n")
         *redrawn, self._linebuffer = unfinished.split("\r")
+        if len(self._linebuffer) > _LONGEST_LINE:
+            super().write(self._linebuffer)
+            self._linebuffer = ""
         # On a terminal only what follows a line's last carriage return would remain.
         for line in [text.rpartition("\r")[2] + "\n" for text in finished] + [text + "\r" for text in redrawn]:
             if self.writeline(filter_color(line)):

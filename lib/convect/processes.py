@@ -6,16 +6,19 @@ import gc
 import os
 import signal
 import sys
+import time
 
 import bb
-from convect import engine
+from convect import engine, lifeline
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Callable
 
-# The process groups of the running tasks, which must not outlive the engine.
-task_groups: set[int] = set()
+# The sessions of the tasks, which must not outlive the engine, and until when each may have processes.
+task_sessions: dict[int, float] = {}
+# The private folder, locked by each process that has tasks for as long as they may run.
+_tasks_lock = -1
 _build_lock = -1
 _lock_path = ""
 _fork_hooks_apply = True
@@ -39,12 +42,13 @@ def _after_fork_in_parent() -> None:
 
 
 def _after_fork_in_child() -> None:
-    global _build_lock
+    global _build_lock, _tasks_lock
     engine.attach(_fork_descriptor if _fork_hooks_apply else -1)
-    task_groups.clear()
-    if _build_lock >= 0:
-        os.close(_build_lock)
-        _build_lock = -1
+    task_sessions.clear()
+    for lock in (_build_lock, _tasks_lock):
+        if lock >= 0:
+            os.close(lock)
+    _build_lock = _tasks_lock = -1
 
 
 def fork(body: Callable[[], int]) -> int:
@@ -88,7 +92,7 @@ def start_nursery(path: str) -> list[int]:
     listener.bind(path)
     listener.listen(1024)
     # The nursery and its forks end when this process does, which it sees as the end of this pipe.
-    lifeline, held_open = os.pipe()
+    parent, held_open = os.pipe()
 
     def serve(connection: socket.socket) -> int:
         listener.close()
@@ -101,7 +105,7 @@ def start_nursery(path: str) -> list[int]:
         os.close(held_open)
         os.setpgid(0, 0)
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-        while lifeline not in select.select([listener, lifeline], [], [])[0]:
+        while parent not in select.select([listener, parent], [], [])[0]:
             with listener.accept()[0] as connection:
                 fork(lambda: serve(connection))
         os.killpg(0, signal.SIGKILL)
@@ -109,7 +113,7 @@ def start_nursery(path: str) -> list[int]:
 
     with listener:
         pid = fork(nurse)
-    os.close(lifeline)
+    os.close(parent)
     return [pid, held_open]
 
 
@@ -137,6 +141,44 @@ def lock_build_directory(path: str, holder: str) -> str | None:
     return None
 
 
+def hold_for_tasks() -> None:
+    global _tasks_lock
+    _tasks_lock = os.open(engine.folder, os.O_RDONLY)
+    fcntl.flock(_tasks_lock, fcntl.LOCK_SH)
+
+
+def _await_tasks() -> None:
+    """The next build must not start while the tasks of a killed one are still writing."""
+    folder = os.open(engine.folder, os.O_RDONLY)
+    deadline = time.monotonic() + 2 * lifeline.GRACE
+    while time.monotonic() < deadline:
+        try:
+            return fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.02)
+
+
+def _leave() -> None:
+    signal.signal(signal.SIGIO, signal.SIG_IGN)
+    if sessions := {session for session, until in task_sessions.items() if until > time.monotonic()}:
+        lifeline.end_sessions(sessions)
+    if _build_lock < 0:
+        return
+    try:
+        _await_tasks()
+        # An engine that was killed cannot clear its sockets away.
+        for name in os.listdir(engine.folder):
+            os.unlink(os.path.join(engine.folder, name))
+        os.rmdir(engine.folder)
+    except OSError:
+        pass
+    try:
+        if os.fstat(_build_lock).st_ino == os.stat(_lock_path).st_ino:
+            os.unlink(_lock_path)
+    except OSError:
+        pass
+
+
 def configure(settings: dict[str, Any]) -> None:
     import bb.msg
     bb.msg.send_to_engine(settings["level"], settings["domains"])
@@ -152,18 +194,10 @@ def watch_forks() -> None:
 
 def run() -> None:
     watch_forks()
+    lifeline.watch(_leave)
     gc.set_threshold(20000)
     try:
         engine.serve()
     finally:
-        for group in task_groups:
-            try:
-                os.killpg(group, signal.SIGKILL)
-            except OSError:
-                pass
-        try:
-            if _build_lock >= 0 and os.fstat(_build_lock).st_ino == os.stat(_lock_path).st_ino:
-                os.unlink(_lock_path)
-        except OSError:
-            pass
+        _leave()
     os._exit(0)

@@ -1,18 +1,21 @@
 """An executor's warm interpreter, which forks one process for each task."""
 from __future__ import annotations
 
-import contextlib
+import functools
+import math
 import os
 import pickle
 import shlex
 import signal
 import subprocess
 import sys
+import time
 from typing import Any
 
 import bb
 import bb.build
-from convect import engine, failures, processes, values
+import bb.running.task
+from convect import engine, failures, lifeline, processes, values
 
 # By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
 # the needs that count in its hash.
@@ -25,10 +28,10 @@ _real_ids = (0, 0)
 def prepare(verbose: bool, ids: tuple[int, int]) -> None:
     """Load once what each task would otherwise load for itself."""
     global _real_ids
-    import bb.running  # noqa: F401
     import ctypes  # noqa: F401
     bb.build.verboseShellLogging = bb.build.verboseStdoutLogging = verbose
     _real_ids = ids
+    processes.hold_for_tasks()
     processes.prepare_to_fork()
 
 
@@ -57,9 +60,12 @@ def _dependency_data(first: str, restoring: dict[str, list[str]] | None) -> dict
     return data
 
 
-def _end_with_children(*_: Any) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    os.killpg(0, signal.SIGTERM)
+def _end_as_orphan(*_: Any) -> None:
+    """The engine may be gone as well, and then nobody else can end what the task started."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    lifeline.end_sessions([os.getsid(0)])
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGHUP)
 
 
 def _connect(path: str, token: int) -> int:
@@ -73,9 +79,8 @@ def _connect(path: str, token: int) -> int:
 def _become_task(job: dict[str, Any]) -> None:
     """A session of its own keeps the terminal's Ctrl-C away, and lets the task be ended with all that it started."""
     os.setsid()
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, _end_with_children)
-    bb.utils.signal_on_parent_exit("SIGTERM")
+    signal.signal(signal.SIGHUP, _end_as_orphan)
+    bb.utils.signal_on_parent_exit("SIGHUP")
     if job["umask"] is not None:
         os.umask(job["umask"])
     engine.attach(_connect(job["socket"], job["token"]))
@@ -97,6 +102,11 @@ def _set_environment(d: Any, job: dict[str, Any]) -> None:
             os.environ[name] = value
 
 
+def _save_owners(d: Any) -> None:
+    """Has pseudo write out its database."""
+    subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
+
+
 def _run(job: dict[str, Any]) -> int:
     _become_task(job)
     task, recipe = job["task"], job["recipe"]
@@ -112,12 +122,7 @@ def _run(job: dict[str, Any]) -> int:
         _set_environment(d, job)
         if job["restoring"] is not None:
             d.setVarFlag(task, "quieterrors", "1")
-        try:
-            return bb.build.exec_task(recipe, task, d)
-        finally:
-            if job["fakeroot"]:
-                # Has pseudo write out its database.
-                subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
+        return bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
             bb.error(failures.explain(error))
@@ -131,7 +136,7 @@ def start(job: dict[str, Any]) -> int:
     # pseudo reads its settings when a process forks, so they must be in place before.
     with bb.utils.environment(**job["environment"]):
         pid = processes.fork(lambda: _run(job))
-    processes.task_groups.add(pid)
+    processes.task_sessions[pid] = math.inf
     return pid
 
 
@@ -140,8 +145,9 @@ def reap(pid: int) -> int | None:
     ended, status = os.waitpid(pid, os.WNOHANG)
     if not ended:
         return None
-    processes.task_groups.discard(pid)
     if os.WIFSIGNALED(status):
-        with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
+        # The engine now ends what the task left, unless it is killed first.
+        processes.task_sessions[pid] = time.monotonic() + 2 * lifeline.GRACE
+    else:
+        del processes.task_sessions[pid]
     return os.waitstatus_to_exitcode(status)

@@ -88,14 +88,18 @@ export class Turns {
     const workspace = (this.workspace ??= new Workspace(this.session));
 
     let listening: Promise<unknown> | undefined;
-    let unpause: (() => void) | undefined;
-    const release = (): void => unpause?.();
+    const pauses = new Set<() => void>();
+    const release = (): void => pauses.forEach((unpause) => unpause());
     const stop = (): void => (workspace.interrupt('stop'), release());
     const removeBrake = workspace.bus.addBrake(() => {
       if (this.waiting || signals.some(({ aborted }) => aborted)) return undefined;
       const behind = [listening, caller.brake?.()].filter(Boolean);
       if (behind.length === 0) return undefined;
-      return new Promise((resolve) => void Promise.all(behind).then((unpause = () => resolve())));
+      return new Promise((resolve) => {
+        const unpause = (): void => void (pauses.delete(unpause), resolve());
+        pauses.add(unpause);
+        void Promise.all(behind).then(unpause);
+      });
     });
     const errors: string[] = [];
     let failedTask: string | undefined;

@@ -12,6 +12,9 @@ import { adviceOnTools } from './console/host-tools.js';
 import { Reporter, type Verbosity } from './console/reporter.js';
 import { onStandardError, type Screen, Terminal } from './console/terminal.js';
 
+/** Signals that come sooner after the one that stopped the command are taken for its echoes. */
+const STOPPING_MS = 2000;
+
 export interface Attached {
   readonly directory: BuildDirectory;
   readonly terminal: Screen;
@@ -67,21 +70,26 @@ export async function withDirectory(
     commandLine: process.argv.slice(1),
     logging: { level: verbosity.level, domains: verbosity.domains },
     readOnce: true,
-    onEvent,
+    onEvent: (event) => (onEvent(event), reporter.behind()),
     ...chosen,
   };
   const directory = openBuildDirectory('.', options);
 
   let interruptions = 0;
+  let stoppedAt = Infinity;
   const interrupt = (signal: NodeJS.Signals): void => {
+    // Whatever hangs, a further signal ends the command, and its processes then end by themselves.
+    if (performance.now() - stoppedAt > STOPPING_MS)
+      return void process.off(signal, interrupt).kill(process.pid, signal);
     const isGentle = ++interruptions === 1 && signal === 'SIGINT' && isRunningTasks;
     terminal.print(
       isGentle
         ? '\nKeyboard Interrupt, letting the running tasks finish; press Ctrl-C again to stop them'
         : '\nStopping',
     );
-    if (isGentle) directory.finishEarly();
-    else stop();
+    if (isGentle) return directory.finishEarly();
+    stoppedAt = Math.min(stoppedAt, performance.now());
+    stop();
   };
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
   for (const signal of signals) process.on(signal, interrupt);

@@ -1,5 +1,6 @@
 /** discover -> PARSE: from BBFILES to a catalogue of recipes for each configuration. */
 import { availableParallelism } from 'node:os';
+import { threadDeath } from '../actors/deaths.js';
 import { StateChecker } from '../actors/file-state.js';
 import { engineStamp } from '../actors/home.js';
 import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
@@ -59,7 +60,7 @@ export async function runParsers<Job extends ParseJob>(
   const parse = async (job: Job): Promise<[Job, ParseResult]> => {
     const failed = (error: Error): ParseResult => {
       return {
-        logs: [{ level: Level.error, text: `${job.recipe.file}: the parser failed: ${error.stack}` }],
+        logs: [{ level: Level.error, text: `${job.recipe.file}: the thread that parsed it ${threadDeath(error)}` }],
         parsed: undefined,
       };
     };

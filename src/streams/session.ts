@@ -53,10 +53,13 @@ export class Session {
     private readonly options: SessionOptions,
     readonly bus: EventBus,
   ) {
-    this.configuration = new ConfigurationClient((notice) => {
-      if ('log' in notice) bus.log(notice.log.level, notice.log.text, notice.log.domain);
-      else this.announce(notice.announcement);
-    });
+    this.configuration = new ConfigurationClient(
+      (notice) => {
+        if ('log' in notice) bus.log(notice.log.level, notice.log.text, notice.log.domain);
+        else this.announce(notice.announcement);
+      },
+      () => this.interruption.request('stop'),
+    );
     this.request = { ...options, folder: privateFolder() };
   }
 

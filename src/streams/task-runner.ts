@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
+import { killedWith, MEMORY_ADVICE, threadDeath, watchMemoryKills } from '../actors/deaths.js';
 import { type Executor, startExecutor, type TaskNews } from '../actors/executor/executor.js';
 import type { ExecutorSetup, TaskJob } from '../actors/executor/protocol.js';
 import { MetadataError } from '../core/errors.js';
@@ -51,6 +52,14 @@ function fakerootTrouble(logFile: string): string | undefined {
   }
 }
 
+/** What ended a task, if that was not its own doing. */
+function outsideCause(status: number, wasMemoryShort: boolean): string | undefined {
+  const signal = Object.entries(constants.signals).find(([, number]) => number === -status)?.[0];
+  if (status < 0) return `the task ${killedWith(signal ?? `signal ${-status}`, wasMemoryShort)}`;
+  if (!wasMemoryShort) return undefined;
+  return `the kernel killed a process for lack of memory while the task ran, most likely one of its own. ${MEMORY_ADVICE}`;
+}
+
 export class TaskRunner {
   private executor: Promise<Executor> | undefined;
   private defaultUmask: Promise<number | null> | undefined;
@@ -80,7 +89,7 @@ export class TaskRunner {
     const log = (level: number, text: string): void => bus.emit({ type: 'log', level, text, task: ref });
     const [job, executor] = await Promise.all([
       this.jobFor(task, ref),
-      (this.executor ??= startExecutor(this.setup, this.mostTasks)),
+      (this.executor ??= startExecutor(this.setup, this.mostTasks, () => bus.caughtUp())),
     ]);
     if (this.isStopped) return outcome;
     let mismatch: { hash: string | undefined; values: InputValues } | undefined;
@@ -111,17 +120,15 @@ export class TaskRunner {
         else this.session.announce(news.announcement, ref);
       }
     };
+    const wasMemoryShort = watchMemoryKills();
     try {
       outcome.status = await executor.run(job, onNews);
     } catch (error) {
-      log(Level.error, `the executor failed: ${(error as Error).stack}`);
+      log(Level.error, `the thread that held the task's datastore ${threadDeath(error)}`);
     }
     if (mismatch) log(Level.error, await this.explainMismatch(task, job, mismatch));
-    if (outcome.status < 0 && !this.isStopped) {
-      const signal = Object.entries(constants.signals).find(([, number]) => number === -outcome.status)?.[0];
-      const suspicion = signal === 'SIGKILL' ? ', most likely by the kernel for lack of memory' : '';
-      log(ref.isSetscene ? Level.warn : Level.error, `the task was killed with ${signal}${suspicion}`);
-    }
+    const cause = outcome.status !== 0 && !this.isStopped && outsideCause(outcome.status, wasMemoryShort());
+    if (cause) log(ref.isSetscene ? Level.warn : Level.error, cause);
     const trouble = outcome.status !== 0 && job.fakeroot ? fakerootTrouble(task.recipe.fakeroot.logs) : undefined;
     if (trouble) log(Level.warn, `Pseudo log:\n${trouble}`);
     return outcome;

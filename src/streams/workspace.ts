@@ -146,6 +146,7 @@ export class Workspace {
   /** Asks the command in progress to end. */
   interrupt(urgency: Urgency): void {
     this.session.interruption.request(urgency);
+    if (urgency === 'stop') this.session.configuration.hurry();
   }
 
   /** Ends what is running, and leaves no thread or process behind. */

@@ -11,6 +11,8 @@ import bb
 from bb.running import shell
 from convect import code, failures
 
+_MOST_HELD = 1 << 16
+
 
 def link_latest(link: str, target: str) -> None:
     """A courtesy, which may fail on file systems without links."""
@@ -38,10 +40,24 @@ def _script_path(func: str, d: Any) -> str:
     return path
 
 
+class _Echo(io.StringIO):
+    """Passes whole lines on whenever it holds much, since a function may print more than fits in memory."""
+
+    def write(self, text: str) -> int:
+        size = super().write(text)
+        if self.tell() > _MOST_HELD:
+            lines, newline, rest = self.getvalue().rpartition("\n")
+            self.seek(0)
+            self.truncate()
+            super().write(rest if newline else "")
+            bb.plain(lines if newline else rest)
+        return size
+
+
 @contextlib.contextmanager
 def _echoed() -> Iterator[None]:
     """With -v, what a function prints goes to the console."""
-    captured = io.StringIO()
+    captured = _Echo()
     try:
         with contextlib.redirect_stdout(captured), contextlib.redirect_stderr(captured):
             yield

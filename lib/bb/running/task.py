@@ -6,11 +6,11 @@ import datetime
 import logging
 import os
 import sys
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator
 
 import bb
 from bb.running import functions
-from convect import failures
+from convect import engine, failures
 
 
 class _LogFile(logging.StreamHandler):
@@ -81,11 +81,24 @@ def _logging_to(handler: _LogFile, path: str, link: str) -> Iterator[None]:
                 bb.utils.remove(link)
 
 
-def run(fn: str, task: str, recipe: Any) -> int:
+def run(fn: str, task: str, recipe: Any, settle: Callable[[], None] | None = None) -> int:
+    """`settle` saves what the task did, whatever its outcome. The stamp comes last, after all that can fail."""
+    try:
+        status, stamp = _perform(fn, task, recipe)
+    finally:
+        if settle:
+            settle()
+    if stamp:
+        engine.call("stamp.replace", stamp, [])
+    return status
+
+
+def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
+    """The exit status, and the stamp that the task has earned."""
     if not recipe.getVarFlag(task, "task", False):
         bb.event.fire(bb.build.TaskInvalid(task, fn, recipe), recipe)
         bb.error(f"No such task: {task}")
-        return 1
+        return 1, None
     d = recipe.createCopy()
     d.setVar("BB_FILENAME", fn)
     d.setVar("OVERRIDES", f"task-{task[3:].replace('_', '-')}:{recipe.getVar('OVERRIDES', False)}")
@@ -96,6 +109,11 @@ def run(fn: str, task: str, recipe: Any) -> int:
     d.setVar("BB_LOGFILE", path)
     d.setVar("BB_RUNTASK", task)
     d.setVar("BB_TASK_LOGGER", bb.logger)
+
+    is_stamped = not d.getVarFlag(task, "nostamp", False) and not d.getVarFlag(task, "selfstamp", False)
+    if is_stamped:
+        # BitBake keeps them until the task succeeds, and so trusts half-overwritten output if the edit is undone.
+        bb.build.clean_stamp(task, d)
 
     log = _LogFile()
     try:
@@ -111,9 +129,7 @@ def run(fn: str, task: str, recipe: Any) -> int:
         shown = is_reported or log.explained or bb.build.verboseStdoutLogging
         bb.event.fire(bb.build.TaskFailedSilent(task, fn, path, d) if is_quiet
                       else bb.build.TaskFailed(task, fn, path, d, shown), d)
-        return 1
+        return 1, None
 
     bb.event.fire(bb.build.TaskSucceeded(task, fn, path, d), d)
-    if not d.getVarFlag(task, "nostamp", False) and not d.getVarFlag(task, "selfstamp", False):
-        bb.build.make_stamp(task, d)
-    return 0
+    return 0, bb.build.sign_task(task, fn) if is_stamped else None

@@ -55,7 +55,7 @@ export interface StoreOf {
   readonly storeOf: string;
 }
 
-export type Notice = { log: LogLine } | { announcement: Announcement } | { pid: number };
+export type Notice = { log: LogLine } | { announcement: Announcement } | { pid: number } | { death: string };
 
 export class ConfigurationActor {
   evaluator!: Evaluator;
@@ -82,6 +82,7 @@ export class ConfigurationActor {
     this.folder = folder;
     this.process = await launchPython({ folder, cwd, environment, outputFile });
     this.notify({ pid: this.process.pid });
+    void this.process.ended.then((death) => this.notify({ death }));
 
     const log = (level: number, text: string, domain?: string): void => this.notify({ log: { level, text, domain } });
     const evaluator = (this.evaluator = new Evaluator(this.process.channel, request, log));
@@ -107,6 +108,7 @@ export class ConfigurationActor {
     this.waiting.abort();
   }
 
+  /** Resolves once Python has ended, and the notice of that is on its way. */
   async close(): Promise<void> {
     await this.process?.close();
   }

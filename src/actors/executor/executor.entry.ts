@@ -9,6 +9,7 @@ import { endpointOf } from '../endpoint.js';
 import { explain } from '../messages.js';
 import { PythonGone } from '../python/channel.js';
 import { InterpreterHost } from './interpreter-host.js';
+import { Outlet } from './outlet.js';
 import type { ExecutorJob, ExecutorSetup, TaskReport } from './protocol.js';
 
 const setup = workerData as ExecutorSetup;
@@ -21,8 +22,8 @@ async function closeHosts(): Promise<void> {
 }
 
 export default async function execute({ job, port }: ExecutorJob): Promise<void> {
-  const report = (message: TaskReport): void => port.postMessage(message);
-  const log = (level: number, text: string): void => report({ log: { level, text } });
+  const outlet = new Outlet(port);
+  const log = (level: number, text: string): void => outlet.report({ log: { level, text } });
   if (!isKnown) {
     isKnown = true;
     const { port1, port2 } = new MessageChannel();
@@ -32,18 +33,14 @@ export default async function execute({ job, port }: ExecutorJob): Promise<void>
   const key = JSON.stringify(job.fakeroot);
   if (!hosts.has(key)) hosts.set(key, InterpreterHost.start(setup, job.fakeroot ?? undefined, log));
   const host = hosts.get(key)!;
-  let status = 1;
   try {
-    status = await (await host).run(job, recipeId(job.recipe), report);
+    outlet.report({ status: await (await host).run(job, recipeId(job.recipe), outlet) });
   } catch (error) {
-    if (error instanceof PythonGone && hosts.get(key) === host) {
-      hosts.delete(key);
-      await host.then(
-        (dead) => dead.close(),
-        () => undefined,
-      );
-    }
-    for (const text of explain(error, new DiskFiles(setup.request.cwd, log))) log(Level.error, text);
+    if (error instanceof PythonGone) {
+      if (hosts.get(key) === host) hosts.delete(key);
+      const how = await host.then((dead) => dead.close()).catch(() => 'ended unexpectedly');
+      log(Level.error, `the Python process that starts tasks ${how}`);
+    } else for (const text of explain(error, new DiskFiles(setup.request.cwd, log))) log(Level.error, text);
+    outlet.report({ isAbandoned: true });
   }
-  report({ status });
 }

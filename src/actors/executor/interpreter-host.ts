@@ -5,13 +5,13 @@ import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Store } from '../../core/data/store.js';
 import { Level, type Log } from '../../core/log.js';
-import { signalGroup } from '../process-groups.js';
 import { Channel } from '../python/channel.js';
 import { Evaluator } from '../python/evaluator.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { type LaunchOptions, launchPython, type PythonProcess } from '../python/launch.js';
 import { signatureWriter, type SignatureWriter } from '../signature-files.js';
-import type { ExecutorSetup, TaskJob, TaskReport } from './protocol.js';
+import type { Outlet } from './outlet.js';
+import type { ExecutorSetup, TaskJob } from './protocol.js';
 import { type SessionContext, TaskSession, type Welcome } from './task-session.js';
 
 /** How long to go without asking whether a task has ended, in case it died before it connected. */
@@ -72,13 +72,13 @@ export class InterpreterHost implements SessionContext {
   }
 
   /** Resolves to the exit status, or minus the signal. */
-  async run(job: TaskJob, recipeId: string, report: (report: TaskReport) => void): Promise<number> {
+  async run(job: TaskJob, recipeId: string, outlet: Outlet): Promise<number> {
     const { python } = this.evaluator;
     for (const file of job.planFiles.filter((one) => !this.loadedPlans.has(one))) {
       python.python('convect.tasks.load_plan', file);
       this.loadedPlans.add(file);
     }
-    const session = new TaskSession(this, job, report);
+    const session = new TaskSession(this, job, outlet);
     let wake = (): void => undefined;
     let pause = LONGEST_WAIT_MS;
     const token = session.expectProcess(new Handles(FIRST_HANDLE_IN_A_FORK), python, () => {
@@ -88,7 +88,7 @@ export class InterpreterHost implements SessionContext {
     const { id, task, umask, environment, restoring } = job;
     const details = { id, task, umask, environment, restoring, token, recipe: recipeId, socket: this.socket };
     const pid = python.python('convect.tasks.start', { ...details, fakeroot: job.fakeroot !== null }) as number;
-    report({ pid });
+    outlet.report({ pid });
     try {
       for (;;) {
         await new Promise<void>((resolve) => {
@@ -102,18 +102,17 @@ export class InterpreterHost implements SessionContext {
         if (typeof status === 'number') return status;
         if (pause < LONGEST_WAIT_MS) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS - 1);
       }
-    } catch (error) {
-      signalGroup(pid, 'SIGKILL');
-      throw error;
     } finally {
       this.expected.delete(token);
       session.close();
     }
   }
 
-  async close(): Promise<void> {
+  /** Resolves to how the interpreter ended. */
+  async close(): Promise<string> {
     this.server.close();
     await this.process.close();
+    return this.process.ended;
   }
 
   /** Throws if the warm interpreter has died. */

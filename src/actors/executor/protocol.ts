@@ -45,6 +45,10 @@ export type TaskReport =
   | { readonly mismatch: { readonly hash: string | undefined; readonly values: InputValues } }
   /** From a thread's first job: a comlink port to the function that closes its interpreters. */
   | { readonly control: MessagePort }
+  /** The task has said much, and goes on when any message comes back. */
+  | { readonly isWaiting: true }
+  /** The engine failed the task, whose processes may still be running. */
+  | { readonly isAbandoned: true }
   /** The exit status, or minus the signal. */
   | { readonly status: number };
 

@@ -18,7 +18,8 @@ import { Interpreter } from '../python/interpreter.js';
 import type { Wire } from '../python/operation.js';
 import type { SignatureFields, SignatureWriter } from '../signature-files.js';
 import { replaceStamps } from '../stamps.js';
-import type { TaskJob, TaskReport } from './protocol.js';
+import type { Outlet } from './outlet.js';
+import type { TaskJob } from './protocol.js';
 
 /** Takes the connection that a process is about to open. */
 export type Welcome = (socket: Socket, channel: Channel) => void;
@@ -40,7 +41,7 @@ export class TaskSession {
   constructor(
     private readonly context: SessionContext,
     private readonly job: TaskJob,
-    private readonly report: (report: TaskReport) => void,
+    private readonly outlet: Outlet,
   ) {}
 
   /** `parent` is the process that forks, and `onClose` hears when the new one's connection ends. */
@@ -52,6 +53,10 @@ export class TaskSession {
       socket.on('data', (data) => {
         channel.push(data);
         this.serve(python);
+        const { behind } = this.outlet;
+        if (!behind) return;
+        socket.pause();
+        void behind.then(() => socket.resume());
       });
       socket.once('close', () => {
         this.sockets.delete(socket);
@@ -71,7 +76,7 @@ export class TaskSession {
     const { channel } = python.conversation;
     const { python: outerPython, log: outerLog } = host;
     host.python = python;
-    host.log = (level, text, domain) => this.report({ log: { level, text, domain } });
+    host.log = (level, text, domain) => this.outlet.report({ log: { level, text, domain } });
     try {
       while (channel.hasFrame()) python.conversation.serveFrame();
     } catch (error) {
@@ -106,7 +111,7 @@ export class TaskSession {
     if (baseHash !== planned.baseHash && store.text('BB_HASH_IGNORE_MISMATCH') !== '1') {
       const skipped = store.rawText(SKIPPED);
       if (skipped) throw new MetadataError(`${recipe.file} skips itself now that its task is about to run: ${skipped}`);
-      this.report({
+      this.outlet.report({
         mismatch: { hash: baseHash, values: this.signatures ? inputValues(this.signatures, planned.task) : {} },
       });
       throw new AlreadyReported();
@@ -137,6 +142,7 @@ export class TaskSession {
       const { signatures } = this;
       if (signatures) raisingOsErrors(() => this.context.writeSignature(path, signatures, task, fields));
     },
-    event: (_, event: string, fields: Record<string, unknown>) => this.report({ announcement: { event, fields } }),
+    event: (_, event: string, fields: Record<string, unknown>) =>
+      this.outlet.report({ announcement: { event, fields } }),
   };
 }

@@ -27,6 +27,7 @@ export class Channel {
   private start = 0;
   private end = 0;
   private isBlocking = false;
+  isPeerGone = false;
 
   /** The socket must be paused, unless its data is handed to `push`. */
   constructor(private readonly socket: Socket) {
@@ -50,7 +51,7 @@ export class Channel {
       const size = this.attempt(() =>
         readSync(this.handle.fd, this.buffer, this.end, this.buffer.length - this.end, null),
       );
-      if (size === 0) throw new PythonGone();
+      if (size === 0) throw this.gone();
       this.end += size;
     }
     const value = decode(this.buffer, this.start + 4);
@@ -76,6 +77,11 @@ export class Channel {
     this.socket.destroy();
   }
 
+  private gone(): PythonGone {
+    this.isPeerGone = true;
+    return new PythonGone();
+  }
+
   private attempt(transfer: () => number): number {
     for (;;) {
       if (this.socket.destroyed) throw new PythonGone();
@@ -84,7 +90,7 @@ export class Channel {
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException;
         if (code === 'EAGAIN') this.block(true);
-        else if (code === 'EPIPE' || code === 'ECONNRESET') throw new PythonGone();
+        else if (code === 'EPIPE' || code === 'ECONNRESET') throw this.gone();
         else if (code !== 'EINTR') throw error;
       }
     }

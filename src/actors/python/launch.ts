@@ -7,6 +7,7 @@ import { connect, createServer, type Socket } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { MetadataError } from '../../core/errors.js';
 import { approvedPart, type Environment } from '../../core/layers/environment.js';
+import { killedWith, watchMemoryKills } from '../deaths.js';
 import { home } from '../home.js';
 import { Channel } from './channel.js';
 
@@ -25,7 +26,8 @@ export interface LaunchOptions {
 export interface PythonProcess {
   readonly channel: Channel;
   readonly pid: number;
-  readonly ended: Promise<void>;
+  /** Says how, as the end of a sentence about it. */
+  readonly ended: Promise<string>;
   /** Python ends when its channel does. */
   close(): Promise<void>;
 }
@@ -64,17 +66,23 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
       cwd,
       env,
       detached: true,
-      stdio: ['ignore', output, output],
+      // The pipe closes when this thread ends, however it does; see lib/convect/lifeline.py.
+      stdio: ['pipe', output, output],
     });
+    const wasMemoryShort = watchMemoryKills();
+    const ended = new Promise<string>((resolve) =>
+      child.once('exit', (status, signal) =>
+        resolve(signal ? killedWith(signal, wasMemoryShort()) : `ended with status ${status}; see ${outputFile}`),
+      ),
+    );
     const failure = new Promise<never>((_, reject) => {
       const fail = (cause: string): void => reject(new MetadataError(`cannot start ${command}: ${cause}`));
       child.once('error', (error) => fail(error.message));
-      child.once('exit', (status, signal) => fail(`it ended with ${signal ?? `status ${status}`}; see ${outputFile}`));
+      void ended.then((how) => fail(`it ${how}`));
     });
     const [socket] = (await Promise.race([once(server, 'connection'), failure])) as [Socket];
     const channel = new Channel(socket);
-    const ended = failure.catch(() => undefined);
-    return { channel, pid: child.pid!, ended, close: () => (channel.close(), ended) };
+    return { channel, pid: child.pid!, ended, close: async () => void (channel.close(), await ended) };
   } finally {
     if (output !== 'ignore') closeSync(output);
     server.close();

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { home } from '../../actors/home.js';
 import { Level } from '../../core/log.js';
+import { drained } from './drained.js';
 import type { Outlet } from './reporter.js';
 import type { Screen } from './terminal.js';
 
@@ -53,6 +54,7 @@ export async function startRouter(routing: Routing, cwd: string, screen: Screen)
       if (!isGone) send([level, text, domain, isRoutine]);
       else if (level >= Level.plain) screen.message(level, text);
     },
+    behind: () => drained(python.stdin),
     close: () => (python.stdin.end(), ended),
   };
 }

@@ -27,6 +27,8 @@ export interface Outlet {
   message(message: Message): void;
   /** Output that is no message, such as a summary. */
   print(text: string): void;
+  /** A promise while it has more than it can pass on. */
+  behind?(): Promise<void> | undefined;
   close(): Promise<void> | void;
 }
 
@@ -89,6 +91,10 @@ export class Reporter {
   /** Says that no more logs will be added. */
   forgetBacklog(): void {
     this.backlog = undefined;
+  }
+
+  behind(): Promise<void> | undefined {
+    return this.terminal.behind() ?? this.console.behind?.();
   }
 
   /** Resolves once all output is where it belongs. */

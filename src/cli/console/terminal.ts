@@ -1,5 +1,6 @@
 /** Standard output and standard error, with a footer that stays below the messages on a terminal. */
 import { Level } from '../../core/log.js';
+import { drained } from './drained.js';
 import { runOnTerminal, type TerminalRequest } from './lend-terminal.js';
 
 export const REDRAW_MS = 100;
@@ -22,6 +23,8 @@ export interface Screen {
   readonly isInteractive: boolean;
   print(text: string, stream?: NodeJS.WriteStream): void;
   message(level: number, text: string, stream?: NodeJS.WriteStream): void;
+  /** A promise while the reader of the output is behind. */
+  behind(): Promise<void> | undefined;
   /** The function is asked for the footer's lines several times a second. */
   setFooter(footer: FooterSource | undefined): void;
   /** Runs a command on the user's terminal. Resolves to false if there is none, or if the command failed. */
@@ -34,6 +37,7 @@ export function onStandardError(screen: Screen): Screen {
     isInteractive: false,
     print: (text) => screen.print(text, process.stderr),
     message: (level, text) => screen.message(level, text, process.stderr),
+    behind: () => screen.behind(),
     setFooter: () => undefined,
     lend: async () => false,
   };
@@ -52,8 +56,11 @@ export class Terminal implements Screen {
   /** `onClosed` hears when the reader of our output has gone, as `head` does. */
   constructor(onClosed: () => void) {
     for (const stream of [process.stdout, process.stderr]) {
-      stream.on('error', () => {
-        if (!this.isClosed) onClosed();
+      stream.on('error', ({ code, message }: NodeJS.ErrnoException) => {
+        if (this.isClosed) return;
+        if (code !== 'EPIPE' && stream === process.stdout)
+          process.stderr.write(`ERROR: cannot write to standard output: ${message}\n`);
+        onClosed();
         this.isClosed = true;
       });
     }
@@ -73,6 +80,10 @@ export class Terminal implements Screen {
     const prefix = prefixOf(level);
     const colour = stream.isTTY && this.isInteractive && !process.env.NO_COLOR ? COLOURS[prefix] : undefined;
     this.print(colour ? `\x1b[1;${colour}m${prefix}\x1b[0m: ${text}` : formatMessage(level, text), stream);
+  }
+
+  behind(): Promise<void> | undefined {
+    return this.isClosed ? undefined : (drained(process.stdout) ?? drained(process.stderr));
   }
 
   setFooter(footer: FooterSource | undefined): void {

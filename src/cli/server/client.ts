@@ -89,6 +89,10 @@ class Client {
       socket.setTimeout(0);
       if (reply.type === 'lend') loans.push(this.lend(socket, reply));
       else this.show(reply);
+      const behind = !socket.isPaused() && this.terminal.behind();
+      if (!behind) return;
+      socket.pause();
+      void behind.then(() => socket.resume());
     });
     send(socket, { ...wish, version: PROTOCOL_VERSION, token });
     const stopForwarding = wish.type === 'run' ? this.forward(socket) : undefined;

@@ -47,6 +47,9 @@ export type Reply =
   | { type: 'refused'; reason: string }
   | { type: 'ended'; status: number };
 
+/** Tells a runner whether its client is behind with reading. */
+export type Pace = { type: 'pace'; isBehind: boolean };
+
 /** `seconds` is the configuration's BB_SERVER_TIMEOUT. */
 export type RunnerReport = Output | { type: 'configured'; seconds?: number };
 

@@ -4,12 +4,15 @@ import type { TerminalRequest } from '../console/lend-terminal.js';
 import { type FooterSource, REDRAW_MS, type Screen } from '../console/terminal.js';
 import { runHere } from '../local-command.js';
 import { parseOptions } from '../options.js';
-import type { Invocation, Nudge, RunnerReport, Size } from './protocol.js';
+import type { Invocation, Nudge, Pace, RunnerReport, Size } from './protocol.js';
 
+const MOST_UNSENT = 16;
 let lastReport = Promise.resolve();
+let unsent = 0;
 
 function report(message: RunnerReport): void {
-  lastReport = new Promise((resolve) => process.send!(message, () => resolve()));
+  unsent++;
+  lastReport = new Promise((resolve) => process.send!(message, () => (unsent--, resolve())));
 }
 
 class ClientScreen implements Screen {
@@ -17,11 +20,16 @@ class ClientScreen implements Screen {
   private timer: NodeJS.Timeout | undefined;
   private readonly loans: ((hasRun: boolean) => void)[] = [];
   private isAbandoned = false;
+  private hold: Promise<void> | undefined;
 
   constructor(private size: Size | null) {
     this.isInteractive = size !== null;
-    process.on('message', (nudge: Nudge) => {
-      if (nudge.type === 'resized') this.size = nudge.size;
+    let release = (): void => undefined;
+    process.on('message', (nudge: Nudge | Pace) => {
+      if (nudge.type === 'pace') {
+        release();
+        this.hold = nudge.isBehind ? new Promise((resolve) => (release = resolve)) : undefined;
+      } else if (nudge.type === 'resized') this.size = nudge.size;
       else if (nudge.type === 'lent') this.loans.shift()?.(Boolean(nudge.hasRun));
     });
   }
@@ -32,6 +40,10 @@ class ClientScreen implements Screen {
 
   message(level: number, text: string, stream?: NodeJS.WriteStream): void {
     report({ type: 'message', level, text, isError: stream && stream === process.stderr });
+  }
+
+  behind(): Promise<void> | undefined {
+    return this.hold ?? (unsent > MOST_UNSENT ? lastReport : undefined);
   }
 
   setFooter(footer: FooterSource | undefined): void {

@@ -13,6 +13,7 @@ import { createInterface } from 'node:readline';
 import { engineStamp, entryFile } from '../../actors/home.js';
 import { parseAddress } from '../../actors/services/wire/address.js';
 import { Level } from '../../core/log.js';
+import { drained } from '../console/drained.js';
 import { socketOf, topDirOf } from './place.js';
 import {
   type Invocation,
@@ -20,6 +21,7 @@ import {
   isNudge,
   LONGEST_REQUEST,
   type Output,
+  type Pace,
   PROTOCOL_VERSION,
   receive,
   type RunnerReport,
@@ -193,8 +195,14 @@ export class ResidentServer {
     const runner = this.takeRunner();
     clearTimeout(this.idleTimer);
     this.runners.add(runner);
+    let isHeld = false;
+    const pace = (isBehind: boolean): void =>
+      void runner.send({ type: 'pace', isBehind: (isHeld = isBehind) } satisfies Pace);
     const relay = (output: Output): void => {
       send(client, output);
+      const behind = !isHeld && drained(client);
+      if (behind) pace(true);
+      if (behind) void behind.then(() => pace(false));
       for (const observer of output.type === 'print' || output.type === 'message' ? this.observers : []) {
         if (observer.writableLength > MOST_UNREAD) observer.destroy();
         else send(observer, output);
