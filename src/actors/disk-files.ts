@@ -13,6 +13,7 @@ import {
   type Kind,
   kindOf,
   linkState,
+  readMetadata,
   statementsDigest,
 } from './file-state.js';
 
@@ -74,7 +75,7 @@ export class DiskFiles implements MetadataFiles {
     const { inputs } = this;
     let known = this.parsed.get(path);
     if (!known || !inputs || !this.checked.has(path)) {
-      const bytes = readFileSync(path);
+      const bytes = readMetadata(path);
       if (!known?.bytes.equals(bytes)) {
         known = { bytes, syntax: parseFile(bytes, path) };
         const { warnings, spacing } = known.syntax;

@@ -1,7 +1,8 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
 import crypto from 'node:crypto';
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
-import { isMetadataFailure } from '../core/errors.js';
+import { isMetadataFailure, MetadataError } from '../core/errors.js';
+import { fileTooLarge, LARGEST_FILE } from '../core/limits.js';
 import { parseFile } from '../core/syntax/parser.js';
 import type { Syntax } from '../core/syntax/statement.js';
 
@@ -25,6 +26,16 @@ export function kindOf(path: string): Kind {
   } catch {
     return 'missing';
   }
+}
+
+/** Refuses a huge file before it fills the memory. A link to /dev/null, which hides a file, reads as empty. */
+export function readMetadata(path: string): Buffer {
+  const found = statSync(path);
+  if (found.size > LARGEST_FILE) throw fileTooLarge(path);
+  if (found.isCharacterDevice() && realpathSync.native(path) !== '/dev/null') {
+    throw new MetadataError('this is a device, not a file', { file: path, line: 0 });
+  }
+  return readFileSync(path);
 }
 
 /** A folder's content is its list of names. */
@@ -103,7 +114,7 @@ export class StateChecker {
     const [content, statements] = state.split(' ');
     if (statements === undefined) return contentState(path) === content;
     try {
-      const bytes = readFileSync(path);
+      const bytes = readMetadata(path);
       return `=${digestOf(bytes)}` === content || statementsDigest(parseFile(bytes, path)) === statements;
     } catch (error) {
       if (isMetadataFailure(error) || (error instanceof Error && 'code' in error)) return false;

@@ -14,7 +14,7 @@ function hasWildcard(text: string): boolean {
 
 /** The segment's plain start and end around one star, which is enough to keep the walk out of most folders. */
 function loosened(segment: string): string {
-  return `${/^[\w.-]*/.exec(segment)![0]}*${/[\w.-]*$/.exec(segment)![0]}`;
+  return `${/^[\w.-]*/.exec(segment)![0]}*${/(?<![\w.-])[\w.-]*$/.exec(segment)![0]}`;
 }
 
 type NameTest = (name: string) => boolean;

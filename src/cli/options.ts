@@ -70,7 +70,7 @@ function defaultsFrom(environment: NodeJS.ProcessEnv, refuse: (fault: string) =>
   };
   return {
     debug: numberIn('BBDEBUG', /^\d+$/, 'a whole number'),
-    idleTimeout: numberIn('BB_SERVER_TIMEOUT', /^-?\d*\.?\d+$/, 'a number of seconds, or -1 for ever'),
+    idleTimeout: numberIn('BB_SERVER_TIMEOUT', /^-?(\d*\.)?\d+$/, 'a number of seconds, or -1 for ever'),
     ui: environment.BITBAKE_UI || undefined,
     remoteServer: environment.BBSERVER || undefined,
     token: environment.BBTOKEN || undefined,

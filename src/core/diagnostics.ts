@@ -1,6 +1,7 @@
 /** Turns an error into the text that people read: where, what, and what to do. */
 import { AlreadyReported, ErrorList, ExpansionError, MetadataError, type Place } from './errors.js';
 import type { Files } from './files.js';
+import { decode } from './syntax/decode.js';
 
 const LONGEST_EXCERPT = 400;
 
@@ -11,7 +12,7 @@ function excerpt(text: string): string {
 function sourceLine(place: Place, files: Files): string | undefined {
   if (place.source !== undefined || place.line < 1) return place.source;
   try {
-    return new TextDecoder().decode(files.read(place.file)).split(/\r\n?|\n/)[place.line - 1];
+    return decode(files.read(place.file), place.file).lines[place.line - 1];
   } catch {
     return undefined;
   }
@@ -21,7 +22,8 @@ function showLine(place: Place, files: Files): string[] {
   const source = sourceLine(place, files);
   if (!source) return [];
   const gutter = String(place.line);
-  const lines = [`${gutter} | ${excerpt(source)}`];
+  // A control character would be invisible, or act on the terminal.
+  const lines = [`${gutter} | ${excerpt(source).replace(/[^\t\P{Cc}]/gu, '\ufffd')}`];
   if (place.column !== undefined && place.column <= LONGEST_EXCERPT) {
     const indent = source.slice(0, place.column - 1).replace(/[^\t]/g, ' ');
     lines.push(`${' '.repeat(gutter.length)} | ${indent}${'^'.repeat(Math.min(place.length || 1, LONGEST_EXCERPT))}`);

@@ -4,7 +4,10 @@ import { MetadataError } from './errors.js';
 const MEBI = 1024 * 1024;
 
 export const LARGEST_FILE = 32 * MEBI;
+export const MOST_LINES = 1_000_000;
 export const DEEPEST_INCLUDE = 100;
+/** Below one file. Forty files that each include the next one twice stay far from the deepest nesting. */
+export const MOST_INCLUDES = 10_000;
 export const DEEPEST_EXPANSION = 250;
 /** How often one text is expanded again because its last expansion made new references. */
 export const MOST_PASSES = 1000;

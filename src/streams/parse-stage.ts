@@ -40,7 +40,7 @@ export interface Recipes {
 export async function runParsers<Job extends ParseJob>(
   session: Session,
   jobs: readonly Job[],
-  consume: (job: Job, parsed: ParseResult['parsed']) => Promise<void>,
+  consume: (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>,
 ): Promise<void> {
   const { bus, configuration, interruption } = session;
   const { BB_NUMBER_PARSE_THREADS } = await session.settings('BB_NUMBER_PARSE_THREADS');
@@ -72,7 +72,7 @@ export async function runParsers<Job extends ParseJob>(
       interruption.requests,
       async ([job, { logs, parsed }]) => {
         for (const { level, text, domain } of logs) bus.log(level, text, domain);
-        await consume(job, parsed);
+        await consume(job, parsed, logs);
         await bus.caughtUp();
       },
     );
@@ -207,14 +207,18 @@ export async function parseAll(session: Session): Promise<Recipes> {
     await bus.caughtUp();
   }
   let errors = 0;
+  let noisy = 0;
   try {
-    await runParsers(session, jobs, async ({ recipe }, parsed) => {
+    await runParsers(session, jobs, async ({ recipe }, parsed, logs) => {
       if (parsed) accept(recipe, parsed, false);
       if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
-      else if (++errors === MOST_FAILED_FILES) throw new AlreadyReported();
+      else errors++;
+      // Syntax errors are shown once each, so they do not count.
+      const isNoisy = !parsed && logs.some(({ level }) => level >= Level.error);
+      if (isNoisy && ++noisy === MOST_FAILED_FILES) throw new AlreadyReported();
     });
   } catch (error) {
-    if (errors < MOST_FAILED_FILES) throw error;
+    if (noisy < MOST_FAILED_FILES) throw error;
   } finally {
     for (const cache of caches.values()) await cache.save(results.size === recipes.length);
   }

@@ -89,7 +89,7 @@ export class ConfigurationActor {
     evaluator.operations.event = (_, event: string, fields: Announcement['fields']) =>
       this.notify({ announcement: { event, fields } });
     if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir, this.waiting.signal);
-    this.parsedFrom = this.stores = evaluator.readConfiguration(request);
+    this.parsedFrom = this.stores = evaluator.readConfiguration(request, diskFinder(cwd));
     this.collections = readCollections(this.store(''));
     const all = [...this.stores];
     return {

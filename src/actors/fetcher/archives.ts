@@ -38,7 +38,7 @@ function refuseEscapes(payload: string): void {
   const aligned = (offset: number) => Math.ceil(offset / 4) * 4;
   const links = new Set<string>();
   try {
-    for (let at = 0; ; ) {
+    for (let at = 0; ;) {
       const header = read(at, 110);
       if (!/^07070[12][\da-f]{104}$/i.test(header)) throw fetchError('its payload is not a whole cpio archive');
       const field = (index: number) => parseInt(header.slice(6 + index * 8, 14 + index * 8), 16);
@@ -102,7 +102,7 @@ async function unpackAt(job: Job, source: Known, file: string, root: string): Pr
 
   if (!format) {
     // A file:// entry keeps the folders of its path, even those of an absolute one.
-    const above = source.type === 'file' ? dirname(source.path.replace(/^\/+|\/+$/g, '')) : '.';
+    const above = source.type === 'file' ? dirname(source.path.replace(/^\/+|(?<!\/)\/+$/g, '')) : '.';
     if (resolve(folder, basename(file)) !== file) await copyInto(job, file, folderFor(job, root, join(folder, above)));
   } else if (format.kind === 'compressed') {
     // As in BitBake, ;subdir= does not move it.

@@ -69,7 +69,7 @@ export function checksumFiles({ paths, cwd, skippedFolders, known }: ChecksumJob
     const path = listed.startsWith('/') ? listed : resolve(cwd, listed);
     attempt(path, () => {
       if (kindOf(path) !== 'folder') return add(path);
-      const folder = path.replace(/\/+$/, '');
+      const folder = path.replace(/(?<!\/)\/+$/, '');
       if (!folder) throw new Error('it is the root of the file system');
       if (lstatSync(path).isSymbolicLink()) return;
       for (const file of filesBelow(`${folder}/.`, skippedFolders)) attempt(file, () => add(file));

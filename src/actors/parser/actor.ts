@@ -10,6 +10,7 @@ import { CLASS_LIST } from '../../core/recipe/reader.js';
 import { outlineOf, summarise, type Summary } from '../../core/recipe/summary.js';
 import { readRecipe } from '../../core/recipe/variants.js';
 import { releaseOf } from '../../core/release.js';
+import { SyntaxErrors } from '../../core/syntax/parser.js';
 import { words } from '../../core/text/words.js';
 import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
 import { FileInputs } from '../disk-files.js';
@@ -54,8 +55,13 @@ export class ParserActor {
     try {
       parsed = withPassingNames(() => python.withRecipe(() => this.read(job, host.reads!, files.inputs!, write)));
     } catch (error) {
-      for (const text of explain(error, files)) logs.push({ level: Level.error, text });
-      if (!logs.some(({ level, text }) => level >= Level.error || (level === Level.errorOnce && text.includes(file)))) {
+      // A syntax error is the same for every recipe that reads its file.
+      const isShared = error instanceof SyntaxErrors;
+      for (const text of explain(error, files)) logs.push({ level: isShared ? Level.errorOnce : Level.error, text });
+      if (
+        !isShared &&
+        !logs.some(({ level, text }) => level >= Level.error || (level === Level.errorOnce && text.includes(file)))
+      ) {
         logs.push({ level: Level.error, text: 'the recipe cannot be parsed' });
       }
     } finally {

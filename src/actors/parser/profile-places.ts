@@ -12,7 +12,7 @@ interface Index {
   readonly open: [literals: string[], Written][];
 }
 
-const EXPRESSION = /\$\{@((?:\{[^{}\n]*\}|[^}\n])+)\}/g;
+const EXPRESSION = /\$\{@((?:\$?\{[^{}\n]*\}|(?!\$\{@)[^}\n])+)\}/g;
 const REFERENCE = /\$\{[^{}]*\}/;
 const indexes = new WeakMap<Syntax, Index>();
 

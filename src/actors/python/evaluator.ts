@@ -3,6 +3,7 @@ import { type CodeFacts, Host } from '../../core/data/host.js';
 import { type Name, nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
 import { type ConfigurationRequest, readConfiguration } from '../../core/layers/configuration.js';
+import type { Finder } from '../../core/layers/discovery.js';
 import type { Log } from '../../core/log.js';
 import { Reader } from '../../core/recipe/reader.js';
 import { VERSIONS } from '../../core/release.js';
@@ -97,7 +98,7 @@ export class Evaluator {
     }
   }
 
-  readConfiguration(request: ConfigurationRequest): Map<string, Store> {
+  readConfiguration(request: ConfigurationRequest, finder?: Finder): Map<string, Store> {
     const { python } = this;
     const stores = this.tracking(() =>
       readConfiguration(this.host, this.reader, request, {
@@ -106,6 +107,7 @@ export class Evaluator {
           python.conversation.notify('convect.processes.set_version', VERSIONS[release]);
         },
         chooseSignatureGenerator: (store) => this.chooseSignatureGenerator(store),
+        finder,
       }),
     );
     const main = stores.get('')!;

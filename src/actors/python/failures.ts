@@ -34,8 +34,9 @@ export class Failures {
     const place = raised.place ? { file: raised.place[0], line: raised.place[1] } : undefined;
     const ours = raised.token === null ? undefined : this.lent[raised.token];
     if (ours instanceof MetadataError && place) {
+      const note = `Reached from ${place.file}:${place.line}`;
       if (!ours.place) ours.place = place;
-      else if (ours.notes.length < 40) ours.notes.push(`Reached from ${place.file}:${place.line}`);
+      else if (ours.notes.length < 40 && !ours.notes.includes(note)) ours.notes.push(note);
     }
     if (ours) return ours;
     let error;

@@ -27,7 +27,7 @@ const PACKAGES: Readonly<Record<string, string>> = {
 /** As dash and bash say it. */
 const NOT_FOUND = /: ([\w][\w.+-]*): (?:command )?not found$/gm;
 /** Layers list the tools that they need in HOSTTOOLS, and end their complaint with the missing ones. */
-const LISTED = /\bHOSTTOOLS\b.*:\n +(\w[\w.+ -]*)$/;
+const LISTED = /^(?=.*\bHOSTTOOLS\b).*:\n +(\w[\w.+ -]*)(?![^])/m;
 
 export function adviceOnTools(event: BuildEvent): string | undefined {
   const failedLog = event.type === 'task-ended' && event.status !== 0 ? event.logFile : undefined;

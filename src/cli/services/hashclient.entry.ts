@@ -64,7 +64,7 @@ async function printAccount(command: string, body: Account): Promise<void> {
 function joinConditions(argv: string[]): string[] {
   const rest = [...argv];
   const joined: string[] = [];
-  for (let word; (word = rest.shift()) !== undefined; ) {
+  for (let word; (word = rest.shift()) !== undefined;) {
     joined.push(word);
     if (word === '--where' || word === '-w') joined.push(rest.splice(0, 2).join('\0'));
   }
@@ -79,7 +79,7 @@ function addCondition(pair: string, where: Where = {}): Where {
 
 async function markAll(mark: string, rows: string[]): Promise<number> {
   const requests = rows.map((row) => {
-    const pairs = [...row.matchAll(/(\S+)\s+(\S+)/g)].map(([, column, value]) => [column, value]);
+    const pairs = [...row.matchAll(/(?<!\S)(\S+)\s+(\S+)/g)].map(([, column, value]) => [column, value]);
     return { mark, where: Object.fromEntries(pairs) };
   });
   let marked = 0;
@@ -91,7 +91,10 @@ async function markAll(mark: string, rows: string[]): Promise<number> {
     for (const request of requests) marked += await count('gc-mark', request);
     return marked;
   }
-  for (const answer of await client().stream('gc-mark-stream', requests.map((request) => JSON.stringify(request)))) {
+  for (const answer of await client().stream(
+    'gc-mark-stream',
+    requests.map((request) => JSON.stringify(request)),
+  )) {
     marked += JSON.parse(answer).count;
   }
   return marked;
@@ -101,10 +104,12 @@ const subcommand = (usage: string, description: string) => program.command(usage
 const whereFlags = '-w, --where <column value>';
 const userFlags = '-u, --username <user>';
 
-subcommand('get <method> <taskhash>', 'print what is known of a task')
-  .action(async (method, taskhash) => printJson(await ask('get', { method, taskhash, all: true })));
-subcommand('get-outhash <method> <outhash> <taskhash>', 'print what is known of an output')
-  .action(async (method, outhash, taskhash) => printJson(await ask('get-outhash', { method, outhash, taskhash })));
+subcommand('get <method> <taskhash>', 'print what is known of a task').action(async (method, taskhash) =>
+  printJson(await ask('get', { method, taskhash, all: true })),
+);
+subcommand('get-outhash <method> <outhash> <taskhash>', 'print what is known of an output').action(
+  async (method, outhash, taskhash) => printJson(await ask('get-outhash', { method, outhash, taskhash })),
+);
 subcommand('unihash-exists <unihash>', 'say whether any task has this unihash')
   .option('--quiet', 'say it by the exit status alone')
   .action(async (unihash, { quiet }) => {
@@ -131,18 +136,22 @@ subcommand('stress', 'time many clients asking at once')
 subcommand('remove', 'remove the entries that meet every condition')
   .option(whereFlags, 'a condition; may be repeated', addCondition)
   .action(async ({ where }) =>
-    console.log(where ? `Removed ${await count('remove', { where })} row(s)` : 'No query specified'));
+    console.log(where ? `Removed ${await count('remove', { where })} row(s)` : 'No query specified'),
+  );
 subcommand('clean-unused', 'remove old outputs whose tasks have no unihash')
   .argument('<seconds>', 'the least age', wholeNumber(0))
   .action(async (age) => console.log(`Removed ${await count('clean-unused', { max_age_seconds: age })} rows`));
 subcommand('get-db-usage', 'count the rows of each table').action(async () => {
   const { usage } = await ask<{ usage: Record<string, { rows: number }> }>('get-db-usage');
-  const counts = Object.keys(usage).sort().map((table): [string, number] => [table, usage[table]!.rows]);
+  const counts = Object.keys(usage)
+    .sort()
+    .map((table): [string, number] => [table, usage[table]!.rows]);
   printTable(['Table name', 'Rows'], counts);
   console.log(`\nTotal rows: ${counts.reduce((sum, [, rows]) => sum + rows, 0)}`);
 });
 subcommand('get-db-query-columns', 'list the columns that a condition can name').action(async () =>
-  console.log((await ask<{ columns: string[] }>('get-db-query-columns')).columns.sort().join('\n')));
+  console.log((await ask<{ columns: string[] }>('get-db-query-columns')).columns.sort().join('\n')),
+);
 
 subcommand('gc-status', 'describe the garbage collection in progress').action(async () => {
   const { mark, keep, remove } = await ask<{ mark: string | null; keep: number; remove: number }>('gc-status');
@@ -152,24 +161,35 @@ subcommand('gc-status', 'describe the garbage collection in progress').action(as
 subcommand('gc-mark <mark>', 'start or continue a collection, keeping the entries that meet every condition')
   .option(whereFlags, 'a condition; may be repeated', addCondition)
   .action(async (mark, { where = {} }) => console.log(`New hashes marked: ${await count('gc-mark', { mark, where })}`));
-subcommand('gc-mark-stream <mark>', 'as gc-mark for each line of input: COLUMN VALUE [COLUMN VALUE ...]')
-  .action(async (mark) => {
+subcommand('gc-mark-stream <mark>', 'as gc-mark for each line of input: COLUMN VALUE [COLUMN VALUE ...]').action(
+  async (mark) => {
     const rows = (await readAll(process.stdin)).split('\n').filter((row) => row.trim());
     console.log(`New hashes marked: ${await markAll(mark, rows)}`);
-  });
-subcommand('gc-sweep <mark>', 'end a collection by removing every entry that it did not mark')
-  .action(async (mark) => console.log(`Removed ${await count('gc-sweep', { mark })} rows`));
+  },
+);
+subcommand('gc-sweep <mark>', 'end a collection by removing every entry that it did not mark').action(async (mark) =>
+  console.log(`Removed ${await count('gc-sweep', { mark })} rows`),
+);
 
 subcommand('get-all-users', 'list the users').action(async () => {
   const { users } = await ask<{ users: User[] }>('get-all-users');
-  printTable(['Username', 'Permissions'], users.map((user) => [user.username, user.permissions.join(' ')]));
+  printTable(
+    ['Username', 'Permissions'],
+    users.map((user) => [user.username, user.permissions.join(' ')]),
+  );
 });
-for (const [name, description] of [['get-user', 'print a user'], ['refresh-token', 'replace a token']] as const) {
+for (const [name, description] of [
+  ['get-user', 'print a user'],
+  ['refresh-token', 'replace a token'],
+] as const) {
   subcommand(name, description)
     .option(userFlags, 'which one, if not yourself')
     .action(({ username }) => printAccount(name, { username }));
 }
-for (const [name, description] of [['new-user', 'add a user'], ['set-user-perms', 'say what a user may do']] as const) {
+for (const [name, description] of [
+  ['new-user', 'add a user'],
+  ['set-user-perms', 'say what a user may do'],
+] as const) {
   subcommand(`${name} [permissions...]`, description)
     .requiredOption(userFlags, 'which one')
     .action((permissions, { username }) => printAccount(name, { username, permissions }));

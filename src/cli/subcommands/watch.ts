@@ -42,7 +42,8 @@ async function learn(interests: Interests, options: Options, signal: AbortSignal
     if (!(error instanceof BuildError) && !signal.aborted) throw error;
     // The files at fault may lie in layers that could not even be listed.
     for (const text of error instanceof BuildError ? error.errors : [])
-      for (const [file] of text.matchAll(/[^\s:]+\.(conf|inc|bbclass)\b/g)) interests.inputs.add(resolve(file));
+      for (const [file] of text.matchAll(/(?<![^\s:])[^\s:]+\.(conf|inc|bbclass)\b/g))
+        interests.inputs.add(resolve(file));
   } finally {
     await directory.close();
   }

@@ -11,6 +11,7 @@ import { BASE_FILE_LIST, FILE_LIST, type Reader } from '../recipe/reader.js';
 import { type Release, RELEASE_VARIABLE, releaseOfSeries } from '../release.js';
 import { folderOf } from '../text/paths.js';
 import { words } from '../text/words.js';
+import { type Finder, unmaskedFiles } from './discovery.js';
 import { type Environment, importEnvironment } from './environment.js';
 import { findConfFile, readLayers } from './layer-conf.js';
 import { placeOf } from './settings.js';
@@ -30,9 +31,12 @@ export interface ConfigurationHooks {
   onRelease(release: Release): void;
   /** Called before ConfigParsed and again after it, since handlers both use the generator and change its settings. */
   chooseSignatureGenerator(store: Store): void;
+  /** When the configuration has syntax errors, it finds the recipes, so that theirs are reported too. */
+  readonly finder?: Finder;
 }
 
-function readOne(
+/** The datastore with the files of -r, bblayers.conf and each layer.conf read. */
+function readLayered(
   reader: Reader,
   root: Store,
   request: ConfigurationRequest,
@@ -66,11 +70,25 @@ function readOne(
   }
   if (!store.text('TOPDIR')) store.set('TOPDIR', files.cwd);
   if (!store.text('BB_CACHEDIR')) store.set('BB_CACHEDIR', '${TOPDIR}/cache');
+  return store;
+}
 
-  for (const file of ['conf/bitbake.conf', ...request.after]) reader.readConfiguration(store, file);
-  for (const name of ['base', ...words(store.text('INHERIT'))]) {
-    reader.inherit(store, name, placeOf(store, 'INHERIT', name) ?? { file: 'INHERIT', line: 0 });
-  }
+function readOne(
+  reader: Reader,
+  root: Store,
+  request: ConfigurationRequest,
+  hooks: ConfigurationHooks,
+  mc: string,
+): Store {
+  let store = root;
+  const readFiles = (): void => {
+    store = readLayered(reader, root, request, hooks, mc);
+    for (const file of ['conf/bitbake.conf', ...request.after]) reader.readConfiguration(store, file);
+    for (const name of ['base', ...words(store.text('INHERIT'))]) {
+      reader.inherit(store, name, placeOf(store, 'INHERIT', name) ?? { file: 'INHERIT', line: 0 });
+    }
+  };
+  reader.gatheringSyntaxErrors(readFiles, () => (hooks.finder ? unmaskedFiles(store, hooks.finder) : []));
   registerHandlers(store);
   store.set('BBINCLUDED', reader.includedFiles(store));
   return store;

@@ -34,7 +34,7 @@ function maskOf(store: Store): (file: string) => boolean {
     const where = place ? `${place.file}:${place.line}: ` : '';
     if (written.startsWith('|')) store.host.log(Level.warn, `${where}dropping the | that starts ${written} in BBMASK`);
     try {
-      return compilePythonPattern(written.replace(/^\|/, ''));
+      return { place, pattern: compilePythonPattern(written.replace(/^\|/, '')) };
     } catch (error) {
       if (!(error instanceof PatternError)) throw error;
       store.host.log(
@@ -44,7 +44,22 @@ function maskOf(store: Store): (file: string) => boolean {
       return [];
     }
   });
-  return (file) => masks.some((mask) => mask.search(file));
+  return (file) =>
+    masks.some(({ pattern, place }) => {
+      try {
+        return pattern.search(file);
+      } catch (error) {
+        if (error instanceof PatternError) error.place = place;
+        throw error;
+      }
+    });
+}
+
+/** The recipes and appends, in no particular order. */
+export function unmaskedFiles(store: Store, finder: Finder): string[] {
+  const isMasked = maskOf(store);
+  const files = words(store.text('BBFILES')).flatMap((pattern) => finder.expand(pattern));
+  return files.filter((file) => /\.bb(append)?$/.test(file) && !isMasked(file));
 }
 
 /** Gives the appends of a recipe file, in the order of `appends`. A % ends the part of the name that must match. */

@@ -2,11 +2,13 @@
 import { posix } from 'node:path';
 import { nameOf, OLD_SYNTAX } from '../data/name.js';
 import type { Store } from '../data/store.js';
-import { MetadataError, type Place, SkipRecipe } from '../errors.js';
+import { isMetadataFailure, MetadataError, type Place, SkipRecipe } from '../errors.js';
 import type { Files } from '../files.js';
 import { addFragments } from '../layers/fragments.js';
-import { DEEPEST_INCLUDE } from '../limits.js';
+import { DEEPEST_INCLUDE, MOST_INCLUDES } from '../limits.js';
 import { Level } from '../log.js';
+import { releaseOf } from '../release.js';
+import { SyntaxErrors } from '../syntax/parser.js';
 import type { Statement, Syntax } from '../syntax/statement.js';
 import { fileNameOf, folderOf, joinPath } from '../text/paths.js';
 import { words } from '../text/words.js';
@@ -50,7 +52,30 @@ export class Reader {
   /** The file that may use addpylib. */
   private baseFile: string | undefined;
 
+  /** How many files the outermost one has led to, and those of them that were said to be included twice. */
+  private includes = 0;
+  private readonly repeated = new Set<string>();
+  /** The syntax errors of each file, while they are being gathered. */
+  private slips: Map<string, readonly MetadataError[]> | undefined;
+
   constructor(readonly files: MetadataFiles) {}
+
+  /**
+   * Reads on past syntax errors until `work` ends, and then throws them all. Any other failure after the first of them
+   * is dropped, since it may only follow from the missing line. `unread` names further files to check in that case.
+   */
+  gatheringSyntaxErrors(work: () => void, unread: () => readonly string[] = () => []): void {
+    const outer = this.slips;
+    const slips = (this.slips = new Map<string, readonly MetadataError[]>());
+    try {
+      this.unlessConsequent(work);
+      if (slips.size)
+        this.unlessConsequent(() => unread().forEach((file) => this.unlessConsequent(() => this.statementsOf(file))));
+    } finally {
+      this.slips = outer;
+    }
+    if (slips.size) throw new SyntaxErrors([...slips.values()].flat());
+  }
 
   /** The value of BBINCLUDED. */
   includedFiles(store: Store): string {
@@ -72,6 +97,12 @@ export class Reader {
     if (!METADATA_FILE.test(file))
       throw new MetadataError(`${file} is not a .conf, .bb, .bbappend, .bbclass or .inc file`);
     if (this.open.length >= DEEPEST_INCLUDE) throw this.tooDeep(file);
+    if (this.open.length === 0) {
+      this.includes = 0;
+      this.repeated.clear();
+    } else if (++this.includes > MOST_INCLUDES) {
+      throw new MetadataError(`${this.open[0]} leads to more than ${MOST_INCLUDES} includes`);
+    }
     const isClass = file.endsWith('.bbclass');
     const isConf = file.endsWith('.conf');
     if (isClass && !store.list(CLASS_LIST).includes(file)) store.set(CLASS_LIST, [...store.list(CLASS_LIST), file]);
@@ -79,7 +110,7 @@ export class Reader {
     const changesFile = isConf || (!isClass && file !== outerFile);
     noteFiles(store, [file]);
     if (store.history?.recording) store.history.inclusions.push({ file, depth: this.open.length });
-    const { statements } = this.syntax(file);
+    const statements = this.statementsOf(file);
     const origin = { file, line: 0 };
     if (changesFile) store.set('FILE', file, origin);
     this.open.push(file);
@@ -99,7 +130,8 @@ export class Reader {
     for (const file of words(store.expand(files))) {
       if (file === from.file) continue;
       const { found, tried } = this.search(store, `${folderOf(from.file)}:`, file);
-      if (found && store.list(FILE_LIST).includes(found)) {
+      if (found && store.list(FILE_LIST).includes(found) && !this.repeated.has(found)) {
+        this.repeated.add(found);
         store.host.log(Level.warn, `Duplicate inclusion for ${found} in ${store.text('FILE')}`);
       }
       noteFiles(store, tried);
@@ -166,10 +198,22 @@ export class Reader {
     return error;
   }
 
-  private syntax(file: string): Syntax {
+  private unlessConsequent(work: () => unknown): void {
     try {
-      return this.files.syntax(file);
+      work();
     } catch (error) {
+      if (!this.slips?.size || !isMetadataFailure(error)) throw error;
+    }
+  }
+
+  private statementsOf(file: string): readonly Statement[] {
+    try {
+      return this.files.syntax(file).statements;
+    } catch (error) {
+      if (error instanceof SyntaxErrors && this.slips) {
+        this.slips.set(file, error.errors);
+        return error.statements;
+      }
       if (error instanceof Error && 'code' in error) throw new MetadataError(`cannot read ${file}: ${error.message}`);
       throw error;
     }
@@ -179,13 +223,15 @@ export class Reader {
     try {
       this.run(store, statement);
     } catch (error) {
+      if (this.slips?.size && isMetadataFailure(error)) return;
       if (!(error instanceof MetadataError)) throw error;
       const { file, line } = statement;
+      const note = `Reached from ${file}:${line}`;
       if (!error.place) {
         const isSpelling = statement.kind === 'assign' && OLD_SYNTAX.test(statement.name.text) && !statement.exported;
         error.place = isSpelling ? { file, line, column: 1, length: statement.name.text.length } : { file, line };
       } else if ((error.place.file !== file || error.place.line !== line) && error.notes.length < 40) {
-        error.notes.push(`Reached from ${file}:${line}`);
+        if (!error.notes.includes(note)) error.notes.push(note);
       }
       throw error;
     }
@@ -225,8 +271,10 @@ export class Reader {
         const className = statement.file.endsWith('.bbclass') ? fileNameOf(statement.file).slice(0, -8) : '';
         return statement.names.forEach((name) => exportFunction(store, className, name));
       }
-      case 'addtask':
-        return statement.names.forEach((name) => addTask(store, name, statement.before, statement.after));
+      case 'addtask': {
+        const { names, before, after } = statement.older && releaseOf(store) === '2.8' ? statement.older : statement;
+        return names.forEach((name) => addTask(store, name, before, after));
+      }
       case 'deltask':
         return words(store.expand(statement.text)).forEach((name) => deleteTask(store, name));
       case 'addhandler':

@@ -167,7 +167,7 @@ export function summarise(
     return isTruthy(value) ? store.show(value)! : '';
   };
   const names = (name: string): string[] => dependencyNames(text(name));
-  const pn = text('PN') || fileNameOf(id).replace(/(_.*)?\.bb$/, '');
+  const pn = text('PN') || fileNameOf(id).replace(/^([^_]*)(_.*)?\.bb$/, '$1');
   const packageNames = words(text('PACKAGES'));
   if (packageNames.length === 0) packageNames.push(pn);
   const offer = {

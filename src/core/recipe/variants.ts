@@ -71,7 +71,7 @@ function finalise(reader: Reader, store: Store, file: string, sign: () => void):
   const isCurrent = releaseOf(store) !== '2.8';
   const deferred = store.list<Deferred>(DEFERRED_LIST).map(([classes]) => classes);
   if (isCurrent) fire(store, 'bb.event.RecipePreDeferredInherits', file, deferred.length ? deferred : ['']);
-  inheritDeferred(reader, store);
+  reader.gatheringSyntaxErrors(() => inheritDeferred(reader, store));
   registerHandlers(store);
   fire(store, 'bb.event.RecipePreFinalise', file);
   expandKeys(store);
@@ -119,11 +119,16 @@ export function readRecipe(
   };
   const stores = new Map<string, Store>();
   const take = options.take ?? ((store, variant) => stores.set(variant, store));
-  if (!skippable(common, () => reader.read(common, file, false))) {
+  let isSkipped = false;
+  const readFiles = (): void => {
+    isSkipped = !skippable(common, () => reader.read(common, file, false));
+    if (!isSkipped) for (const append of appends) reader.read(common, append, true);
+  };
+  reader.gatheringSyntaxErrors(readFiles, () => appends);
+  if (isSkipped) {
     take(common, '');
     return stores;
   }
-  for (const append of appends) reader.read(common, append, true);
 
   const finish = (store: Store, variant: string): void => {
     const isWanted = only === undefined || only === variant;

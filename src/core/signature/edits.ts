@@ -21,10 +21,10 @@ const MOST_VARIABLES_FOLLOWED = 50;
 
 /** The operations on a variable or flag that are in effect. */
 function activeChanges(store: Store, input: string): Change[] {
-  const [, name = input, flag] = /^(.*)\[(.*)\]$/.exec(input) ?? [];
+  const [, name = input, flag] = /^(.*)\[([^[]*)\]$/.exec(input) ?? [];
   const overrides = new Set(store.text('OVERRIDES')?.split(':'));
   return changesOf(store, nameOf(name)).filter((change) => {
-    const conditions = [...change.op.matchAll(/\[([^\]]*)\]/g)].flatMap(([, list]) => store.expand(list!).split(':'));
+    const conditions = [...change.op.matchAll(/\[([^[\]]*)\]/g)].flatMap(([, list]) => store.expand(list!).split(':'));
     const isOwn = flag === undefined ? !change.flag || change.flag[0] === '_' : change.flag?.endsWith(flag);
     return isOwn && change.line > 0 && conditions.every((one) => overrides.has(one));
   });

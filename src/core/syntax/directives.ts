@@ -1,7 +1,7 @@
 /** The statements that fit on one logical line. */
 import { nameOf } from '../data/name.js';
 import { BLANK, words } from '../text/words.js';
-import type { Operator, Statement } from './statement.js';
+import type { Operator, Statement, TaskLists } from './statement.js';
 
 const S = `[${BLANK}]`;
 const NAME = '[a-zA-Z0-9\\-_+.${}/~]';
@@ -22,7 +22,7 @@ function quotedValue(text: string): string | undefined {
   return inner >= 0 && inner === value.lastIndexOf(quote) ? undefined : value;
 }
 
-function addtask(text: string): Pick<Statement & { kind: 'addtask' }, 'names' | 'before' | 'after'> {
+function listsByWords(text: string): TaskLists {
   const lists = { names: [] as string[], before: [] as string[], after: [] as string[] };
   let current = lists.names;
   for (const word of words(text)) {
@@ -32,7 +32,34 @@ function addtask(text: string): Pick<Statement & { kind: 'addtask' }, 'names' | 
   return lists;
 }
 
-function recipeDirective(keyword: string, text: string, file: string, line: number): Statement | undefined {
+/**
+ * Inherited: a keyword counts only between two plain spaces, so after a tab it is the name of one more task. And where
+ * a keyword comes back after the other one, the names on either side of that grow together.
+ */
+function listsBySpaces(text: string): TaskLists {
+  const listOf = (keyword: string, other: string): string[] => {
+    const runs = text.split(other).map((run) => (run.includes(keyword) ? run.slice(run.indexOf(keyword)) : ''));
+    return words(runs.map((run) => run.replaceAll(keyword, ' ').slice(1)).join(''));
+  };
+  const names = words(text.split(/ (?:before|after) /, 1)[0]);
+  return { names, before: listOf(' before ', ' after '), after: listOf(' after ', ' before ') };
+}
+
+function addtask(text: string, file: string, line: number, warnings: string[]): Statement {
+  const [lists, older] = [listsBySpaces(text), listsByWords(text)];
+  if (JSON.stringify(lists) === JSON.stringify(older)) return { file, line, kind: 'addtask', ...lists };
+  const advice = 'write before and after once each, with a plain space on either side and a task after them';
+  warnings.push(`${file}:${line}: this addtask does not mean what it seems to; ${advice}`);
+  return { file, line, kind: 'addtask', ...lists, older };
+}
+
+function recipeDirective(
+  keyword: string,
+  text: string,
+  file: string,
+  line: number,
+  warnings: string[],
+): Statement | undefined {
   const uncommented = text.split('#', 1)[0]!;
   switch (keyword) {
     case 'inherit':
@@ -42,7 +69,7 @@ function recipeDirective(keyword: string, text: string, file: string, line: numb
     case 'EXPORT_FUNCTIONS':
       return { file, line, kind: keyword, names: words(text) };
     case 'addtask':
-      return uncommented ? { file, line, kind: keyword, ...addtask(uncommented) } : undefined;
+      return uncommented ? addtask(uncommented, file, line, warnings) : undefined;
     case 'deltask':
       return uncommented ? { file, line, kind: keyword, text: uncommented } : undefined;
     default:
@@ -75,7 +102,7 @@ export function parseDirective(
   warnings: string[],
 ): Statement | undefined {
   const [, keyword = '', operand = ''] = KEYWORD.exec(text) ?? [];
-  const directive = isRecipe ? recipeDirective(keyword, operand, file, line) : undefined;
+  const directive = isRecipe ? recipeDirective(keyword, operand, file, line, warnings) : undefined;
   if (directive) return directive;
 
   const head = ASSIGNMENT_HEAD.exec(text);

@@ -2,19 +2,31 @@
 import { nameOf } from '../data/name.js';
 import { ErrorList, MetadataError } from '../errors.js';
 import { BLANK } from '../text/words.js';
-import { decodeLines } from './decode.js';
+import { decode, garbledLine } from './decode.js';
 import { parseDirective } from './directives.js';
 import { explainSlip } from './slips.js';
 import type { Statement, Syntax } from './statement.js';
 
 const S = `[${BLANK}]`;
 const FUNCTION_HEAD = new RegExp(
-  `^((?:(?:python(?=${S}|\\()|fakeroot(?=${S}))${S}*)*)([\\p{L}\\p{N}_.\\-+{}$:]+)?${S}*\\(${S}*\\)${S}*\\{$`,
+  `^((?:(?:python(?=${S}|\\()|fakeroot(?=${S}))${S}*(?!${S}))*)([\\p{L}\\p{N}_.\\-+{}$:]+)?${S}*\\(${S}*\\)${S}*\\{$`,
   'u',
 );
 const DEF_HEAD = new RegExp(`^def${S}+([\\p{L}\\p{N}_]+)`, 'u');
 const CONTINUES_DEF = new RegExp(`^(${S}|#|$)`);
 const MOST_ERRORS = 20;
+/** No real line comes near it, and on millions of characters the two patterns above would run out of stack. */
+const LONGEST_HEAD = 100_000;
+
+/** The faults of one file or of several. `statements` are the sound ones, which may lead to further files. */
+export class SyntaxErrors extends ErrorList {
+  constructor(
+    errors: readonly MetadataError[],
+    readonly statements: readonly Statement[] = [],
+  ) {
+    super(errors);
+  }
+}
 
 class Parser {
   readonly statements: Statement[] = [];
@@ -33,16 +45,17 @@ class Parser {
   run(): void {
     const { file, lines, isRecipe } = this;
     while (this.line < lines.length && this.errors.length < MOST_ERRORS) {
+      const start = this.line;
       const text = this.logicalLine();
       if (text === '' || text[0] === '#') continue;
-      if (text.includes('\0')) {
-        this.fail('this statement holds a NUL byte', this.line, 'The file may be damaged. Remove the byte.');
-        continue;
-      }
       if (isRecipe && (this.takeFunction(text) || this.takeDef(text))) continue;
       const statement = parseDirective(text, file, this.line, isRecipe, this.spacing);
-      if (statement) this.statements.push(statement);
-      else this.errors.push(explainSlip(text, file, this.line, lines[this.line - 1]!, isRecipe));
+      // Only a value can hold a NUL, which no name of a file or a task can.
+      if (statement && (statement.kind === 'assign' || !text.includes('\0'))) this.statements.push(statement);
+      else {
+        const span = { file, firstLine: start + 1, lines: lines.slice(start, this.line) };
+        this.errors.push(explainSlip(text, span, isRecipe));
+      }
     }
   }
 
@@ -56,6 +69,11 @@ class Parser {
     const isComment = last[0] === '#';
     let text = '';
     while (last.endsWith('\\')) {
+      // Inherited: in a .conf file, each empty line that follows uses up one more of the backslashes.
+      while (!this.isRecipe && !isComment && last.endsWith('\\\\') && this.lines[this.line] === '') {
+        last = last.slice(0, -1);
+        this.line++;
+      }
       text += last.slice(0, -1);
       if (this.line === this.lines.length) {
         if (!this.isRecipe && !isComment) return text;
@@ -88,7 +106,7 @@ class Parser {
   }
 
   private takeFunction(text: string): boolean {
-    const head = text.endsWith('{') ? FUNCTION_HEAD.exec(text) : null;
+    const head = text.endsWith('{') && text.length < LONGEST_HEAD ? FUNCTION_HEAD.exec(text) : null;
     if (!head) return false;
     const [, keywords = '', written = '__anonymous'] = head;
     const { file, line: start } = this;
@@ -116,7 +134,7 @@ class Parser {
 
   /** A def runs on to the next line that starts in the first column and is no comment. */
   private takeDef(head: string): boolean {
-    const name = head.includes(':') ? DEF_HEAD.exec(head)?.[1] : undefined;
+    const name = head.includes(':') ? DEF_HEAD.exec(head.slice(0, LONGEST_HEAD))?.[1] : undefined;
     if (!name) return false;
     const { file, lines, line: start } = this;
     while (this.line < lines.length && CONTINUES_DEF.test(lines[this.line]!)) this.line++;
@@ -135,8 +153,14 @@ class Parser {
 }
 
 export function parseFile(bytes: Uint8Array, file: string): Syntax {
-  const parser = new Parser(decodeLines(bytes, file), file, !file.endsWith('.conf'));
+  const { lines, garbled } = decode(bytes, file);
+  const parser = new Parser(lines, file, !file.endsWith('.conf'));
   parser.run();
-  if (parser.errors.length) throw new ErrorList(parser.errors);
+  if (parser.errors.length || garbled.length) {
+    const undecoded = garbled.slice(0, MOST_ERRORS).map((line) => garbledLine(bytes, file, line, lines[line - 1]!));
+    const others = parser.errors.filter(({ place }) => !garbled.includes(place!.line));
+    const errors = [...undecoded, ...others].sort((a, b) => a.place!.line - b.place!.line);
+    throw new SyntaxErrors(errors.slice(0, MOST_ERRORS), parser.statements);
+  }
   return { statements: parser.statements, warnings: parser.warnings, spacing: parser.spacing };
 }

@@ -4,6 +4,12 @@ import type { Name } from '../data/name.js';
 
 export type Operator = '=' | ':=' | '?=' | '??=' | '+=' | '=+' | '.=' | '=.';
 
+export interface TaskLists {
+  readonly names: readonly string[];
+  readonly before: readonly string[];
+  readonly after: readonly string[];
+}
+
 /** `line` is where the statement ends, which is the line that BitBake's histories and errors name. */
 export type Statement = { readonly file: string; readonly line: number } & (
   | { kind: 'assign'; name: Name; flag: string | undefined; operator: Operator; value: string; exported: boolean }
@@ -15,7 +21,7 @@ export type Statement = { readonly file: string; readonly line: number } & (
   | { kind: 'include' | 'require' | 'include_all' | 'inherit' | 'inherit_defer' | 'deltask'; text: string }
   | { kind: 'addhandler'; names: readonly string[] }
   | { kind: 'EXPORT_FUNCTIONS'; names: readonly string[] }
-  | { kind: 'addtask'; names: readonly string[]; before: readonly string[]; after: readonly string[] }
+  | ({ kind: 'addtask'; /** How BitBake 2.8 reads it, where that differs. */ older?: TaskLists } & TaskLists)
   | { kind: 'addpylib'; folder: string; namespace: string }
   | { kind: 'addfragments'; folder: string; listed: string; described: string; builtIn: string }
 );
@@ -25,6 +31,6 @@ export type StatementOf<Kind extends Statement['kind']> = Statement & { kind: Ki
 export interface Syntax {
   readonly statements: readonly Statement[];
   readonly warnings: readonly string[];
-  /** Warnings of assignments without blanks, which layers for BitBake 2.8 are full of. */
+  /** Warnings about blanks that do not apply to layers for BitBake 2.8. */
   readonly spacing: readonly string[];
 }

@@ -1,6 +1,7 @@
 /** A cursor over a Python regular expression or replacement, which knows their escapes. */
+import { MetadataError } from '../errors.js';
 
-export class PatternError extends Error {
+export class PatternError extends MetadataError {
   override readonly name = 'PatternError';
 }
 

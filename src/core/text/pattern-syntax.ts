@@ -42,7 +42,7 @@ class Parser {
   pattern(): Node {
     const { reader } = this;
     let declared = '';
-    for (let found; this.skipRemarks(), (found = reader.read(/\(\?([aiLmsux]+)\)/y)); ) {
+    for (let found; this.skipRemarks(), (found = reader.read(/\(\?([aiLmsux]+)\)/y));) {
       declared += found[1];
       this.flags = this.changedFlags(declared, '');
     }
@@ -66,7 +66,7 @@ class Parser {
     const { reader } = this;
     const nodes: Node[] = [];
     while ((this.skipRemarks(), !reader.done && !reader.sees('|') && !reader.sees(')'))) {
-      const count = reader.read(/(?:([*+?])|\{(?!\})(\d*)(,?)(\d*)\})([?+]?)/y);
+      const count = reader.read(/(?:([*+?])|\{(?!\})(\d*)(?:(,)(\d*))?\})([?+]?)/y);
       nodes.push(count ? this.repeat(nodes.pop(), count) : this.atom());
     }
     return nodes;

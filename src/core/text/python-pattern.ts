@@ -4,11 +4,18 @@
  * Two differences remain, both within a repeated group: JavaScript forgets the captures of earlier rounds, and it skips
  * a last round that matches nothing.
  */
+import { type Ways, waysOf } from './pattern-cost.js';
 import { PatternError, PatternReader } from './pattern-reader.js';
 import { parsePattern } from './pattern-syntax.js';
 import { type Translation, translatePattern } from './pattern-translation.js';
+import { withinTimeLimit } from './time-limit.js';
 
 export { PatternError };
+
+/** A match that is sure to end within this many steps runs unwatched. */
+const FEW_STEPS = 1e8;
+/** V8 cannot compile much more, and only says so at the first match. */
+const LONGEST_PATTERN = 30_000;
 
 export interface PythonPattern {
   /** Whether it matches anywhere, like re.search. */
@@ -27,9 +34,12 @@ class Compiled implements PythonPattern {
   private readonly anchored: RegExp;
   private readonly translation: Translation;
   private readonly names: ReadonlyMap<string, number>;
+  private readonly ways: Ways;
 
-  constructor(source: string) {
+  constructor(private readonly source: string) {
+    if (source.length > LONGEST_PATTERN) throw new PatternError(`it is longer than ${LONGEST_PATTERN} characters`);
     const syntax = parsePattern(source);
+    this.ways = waysOf(syntax.root);
     this.names = syntax.names;
     this.translation = translatePattern(syntax);
     try {
@@ -40,13 +50,25 @@ class Compiled implements PythonPattern {
     }
   }
 
-  readonly search = (text: string): boolean => this.regexp.test(text);
-  readonly match = (text: string): boolean => this.anchored.test(text);
+  readonly search = (text: string): boolean => this.watched(text, () => this.regexp.test(text));
+  readonly match = (text: string): boolean => this.watched(text, () => this.anchored.test(text));
+
+  watched<Result>(text: string, work: () => Result): Result {
+    const refusal = (cause: string): PatternError =>
+      new PatternError(`the pattern ${this.source.slice(0, 200)} ${cause}`, undefined, 'Simplify it: (a+)+ means a+.');
+    const { factor, power } = this.ways;
+    try {
+      if (factor * (text.length + 2) ** (power + 1) < FEW_STEPS) return work();
+      return withinTimeLimit(work, () => refusal(`backtracks for too long on ${text.slice(0, 200)}`));
+    } catch (error) {
+      throw error instanceof SyntaxError || error instanceof RangeError ? refusal('is too complex') : error;
+    }
+  }
 
   *matches(text: string): Generator<{ index: number; groups: readonly (string | undefined)[] }> {
     const { source, flags } = this.translation;
     const anywhere = new RegExp(source, `${flags}g`);
-    for (let found; (found = anywhere.exec(text)); ) {
+    for (let found; (found = anywhere.exec(text));) {
       const { index } = found;
       yield { index, groups: found };
       if (found[0]) continue;
@@ -102,16 +124,18 @@ export function compilePythonPattern(source: string): PythonPattern {
 export function substitute(pattern: string, replacement: string, text: string, count = 0): string {
   const expression = compiled(pattern);
   const pieces = expression.template(replacement);
-  let result = '';
-  let copied = 0;
-  let left = count || Infinity;
-  for (const { index, groups } of expression.matches(text)) {
-    if (left-- <= 0) break;
-    result += text.slice(copied, index);
-    for (const piece of pieces) result += typeof piece === 'string' ? piece : (groups[piece] ?? '');
-    copied = index + groups[0]!.length;
-  }
-  return result + text.slice(copied);
+  return expression.watched(text, () => {
+    let result = '';
+    let copied = 0;
+    let left = count || Infinity;
+    for (const { index, groups } of expression.matches(text)) {
+      if (left-- <= 0) break;
+      result += text.slice(copied, index);
+      for (const piece of pieces) result += typeof piece === 'string' ? piece : (groups[piece] ?? '');
+      copied = index + groups[0]!.length;
+    }
+    return result + text.slice(copied);
+  });
 }
 
 /** Python's re.escape. */

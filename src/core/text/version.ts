@@ -50,7 +50,7 @@ export function compareVersions(a: Version, b: Version): number {
 }
 
 function parseVersion(text: string): Version {
-  const [first, second] = text.replace(/^[ <>=]+|[ <>=]+$/g, '').split(':') as [string, string?];
+  const [first, second] = text.replace(/^[ <>=]+|(?<![ <>=])[ <>=]+$/g, '').split(':') as [string, string?];
   const rest = second ?? first;
   const dash = rest.lastIndexOf('-');
   const pe = second === undefined ? '0' : String(epoch(first));

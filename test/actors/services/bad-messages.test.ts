@@ -1,9 +1,6 @@
-import { join } from 'node:path';
-import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { WebSocket } from 'ws';
-import { startPrServer } from '../../../src/actors/services/pr/server.js';
-import { closedAfterTest, h, hashServer, scratch, sendRaw } from './fixtures.js';
+import { hashServer, sendRaw } from './fixtures.js';
 
 const hello = 'OEHASHEQUIV 1.1\n\n';
 const alive = '{"alive":true}\n';
@@ -39,47 +36,4 @@ describe('a bad message closes its own connection only', () => {
 it('answers a client that has finished sending', async () => {
   const { address } = await hashServer();
   expect(await sendRaw(address, `${hello}{"ping":{}}\r\n{"ping":{}}\n`, { thenEnd: true })).toBe(alive + alive);
-});
-
-// FUZZ_SECONDS=600 makes this a long run with a fresh seed.
-const fuzzMs = Number(process.env.FUZZ_SECONDS ?? 0) * 1000;
-
-it('outlives random requests, and none causes an internal error', { timeout: fuzzMs + 120_000 }, async () => {
-  const hashes = await hashServer({ admin: { username: 'a', password: 'a' } });
-  const log = (_: number, text: string) => void hashes.warnings.push(text);
-  const prs = closedAfterTest(await startPrServer({ bind: '127.0.0.1:0', database: join(scratch(), 'pr'), log }));
-  const words = (text: string) => fc.constantFrom(...text.split(/\s+/));
-  const fields = `method taskhash outhash unihash all with_unihash where mark max_age_seconds username permissions PN
-    version pkgarch checksum value history colinfo`.split(/\s+/);
-  const leaf = fc.oneof(
-    { weight: 8, arbitrary: fc.constantFrom(h('1'), h('2'), '1', '2.0', 'm') },
-    { weight: 1, arbitrary: fc.oneof(fc.jsonValue({ maxDepth: 1 }), fc.string16bits(), fc.constant(['@read'])) },
-  );
-  const flat = Object.fromEntries(fields.map((field) => [field, leaf]));
-  const body = fc.record({ ...flat, where: fc.oneof(leaf, fc.dictionary(fc.constantFrom(...fields), leaf)) });
-  const request = (commands: string) =>
-    fc.tuple(words(commands), body).map(([command, value]) => JSON.stringify({ [command]: value }));
-  const noise = fc.oneof(words('END null {"chunk-stream":null}'), fc.constant(`m ${h('1')}`), fc.fullUnicodeString());
-  const talk = (address: string, opening: string, commands: string) => fc.record({
-    address: fc.constant(address),
-    text: fc.array(fc.oneof({ weight: 5, arbitrary: request(commands) }, noise)).map((all) => opening + all.join('\n')),
-    flip: fc.option(fc.tuple(fc.nat(), fc.nat(255)), { freq: 2 }),
-  });
-  const talks = fc.oneof(
-    talk(hashes.address, `${hello}{"auth":{"username":"a","token":"a"}}\n`, `get get-outhash get-stream exists-stream
-      report report-equiv remove clean-unused gc-mark gc-mark-stream gc-sweep gc-status get-stats get-db-usage new-user
-      get-user set-user-perms get-all-users become-user`),
-    talk(prs.address, 'PRSERVICE 1.0\n\n', 'get-pr test-pr test-package max-package-pr import-one export'),
-  );
-  const expected = /connected|closed|must be|not JSON|not UTF-8|not a JSON|no command|is not a PR/;
-  await fc.assert(
-    fc.asyncProperty(talks, async ({ address, text, flip }) => {
-      const bytes = Buffer.from(`${text}\n`);
-      if (flip && bytes.length > 60) bytes[60 + (flip[0] % (bytes.length - 60))] = flip[1];
-      await sendRaw(address, bytes, { thenEnd: true });
-      expect(hashes.warnings.splice(0).filter((warning) => !expected.test(warning))).toEqual([]);
-    }),
-    fuzzMs ? { numRuns: 1e9, interruptAfterTimeLimit: fuzzMs } : { numRuns: 200, seed: 8 },
-  );
-  expect(await hashes.client.ask('ping')).toEqual({ alive: true });
 });

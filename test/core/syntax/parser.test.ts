@@ -16,7 +16,10 @@ describe('statements', () => {
     ['unset A[f]', { kind: 'unset', name: { text: 'A' }, flag: 'f' }],
     ['require ${A}.inc', { kind: 'require', text: '${A}.inc' }],
     ['inherit_defer a b', { kind: 'inherit_defer', text: 'a b' }],
-    ['addtask a b after c before d after e # why', { names: ['a', 'b'], before: ['d'], after: ['c', 'e'] }],
+    ['addtask a b after c e before d # why', { names: ['a', 'b'], before: ['d'], after: ['c', 'e'] }],
+    ['addtask a after c before d after e', { after: ['ce'], older: { after: ['c', 'e'] } }],
+    ['addtask a\tafter b', { names: ['a', 'after', 'b'], after: [], older: { names: ['a'], after: ['b'] } }],
+    ['A = "a\0b"', { value: 'a\0b' }],
     ['addpylib ${LAYERDIR}/lib oe', { kind: 'addpylib', folder: '${LAYERDIR}/lib', namespace: 'oe' }],
     ['do_a() {\n  if b; then {\n  }\n}', { kind: 'function', body: '  if b; then {\n  }\n', python: false }],
     ['fakeroot python do_a:append () {\n}', { name: { text: 'do_a:append' }, python: true, fakeroot: true }],
@@ -27,6 +30,7 @@ describe('statements', () => {
 
   it.each([
     ['A="1"', '/a.bb:1: put a blank on each side of ='],
+    ['addtask a \\\n\tafter b', '/a.bb:2: this addtask does not mean what it seems to'],
     ['python () {\n\tpass\n}', '/a.bb:2: Python is indented with a tab'],
   ])('warns of %j', (text, warning) => {
     const { warnings, spacing } = parse(text);
@@ -43,7 +47,7 @@ describe('an error names the file, the line and the cause', () => {
     ['  A = "b"', '2:1: this statement is indented'],
     ['\u00a0A = "b"', '2:1: this statement starts with a non-breaking space'],
     ['A = \u201cb\u201d', '2:5: the typographic character U+201C'],
-    ['addtask a after b\0', '2: this statement holds a NUL byte'],
+    ['addtask a after b\0', '2:18: this statement holds a NUL byte'],
     ['what is this', '2:1: this line is not a statement'],
     ['do_a() {\n  true\n  }', '2: the function do_a is never closed'],
     ['A = "b \\\n# c \\\n d"', '3: a comment stands in the middle of a continued statement'],

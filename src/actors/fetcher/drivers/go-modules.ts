@@ -43,7 +43,7 @@ export const gomod: Driver<'gomod'> = {
 async function filesOf(repository: Repository, folder: string | undefined): Promise<Map<string, Buffer>> {
   const { job, source } = repository;
   const listing = await repository.run(['ls-tree', '-rz', source.revision, ...(folder ? ['--', folder] : [])]);
-  const blobs = [...listing.matchAll(/\d+ blob (\w+)\t([^\0]+)\0/g)];
+  const blobs = [...listing.matchAll(/(?<![^\0])\d+ blob (\w+)\t([^\0]+)\0/g)];
   const input = blobs.map(([, id]) => `${id}\n`).join('');
   const args = ['cat-file', '--batch=%(objectsize)'];
   const ending = await attempt(job, source.basecmd, args, repository.options({ input }));

@@ -30,7 +30,7 @@ export async function perforceServer(job: Job, source: Source): Promise<string> 
 /** Where a depot's file goes below p4/. */
 function localName({ parm, module, path, pathisdir }: Source, file: string): string {
   if (parm.remotepath === 'keep') return file;
-  if (module) return file.slice(file.lastIndexOf(module.replace(/[/.]+$/, '')));
+  if (module) return file.slice(file.lastIndexOf(module.replace(/(?<![/.])[/.]+$/, '')));
   return pathisdir ? file.slice(path.length - 1) : lastName(file);
 }
 

@@ -19,7 +19,7 @@ export async function wget(job: Job, command: string, { url: start, login }: Tar
     const args = [...common, ...own, url.replace(/^([^/]*\/\/)[^/]*@/, '$1')];
     const ending = await job.meter.measure((transfer) => {
       const watch = (text: string) => {
-        const [, kilobytes, percent] = [...text.matchAll(/(\d+)K[ .,]+(\d+)%/g)].at(-1) ?? [];
+        const [, kilobytes, percent] = [...text.matchAll(/(?<!\d)(\d+)K[ .,]+(\d+)%/g)].at(-1) ?? [];
         if (percent) Object.assign(transfer, { bytes: Number(kilobytes) * 1024, fraction: Number(percent) / 100 });
         else transfer.bytes += (text.match(/\./g)?.length ?? 0) * 65536;
       };

@@ -163,7 +163,7 @@ export const osc = driver<'osc'>({
     }),
   async latestRevision(job, source) {
     const listing = await openBuildService(job, source, ['api', `source/${oscPackage(source)}`]);
-    return found(/<directory\b[^>]* rev="(\d+)"/, listing, source);
+    return found(/<directory\b[^<>]* rev="(\d+)"/, listing, source);
   },
 });
 

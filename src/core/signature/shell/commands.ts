@@ -27,7 +27,11 @@ class Calls implements Listener {
   /** `eval $(x)` reads x twice, which would double the work at each level of nesting. */
   private readonly seen = new Set<string>();
 
-  constructor(private readonly release: Release) {}
+  /** Each level of nesting reads the inner text again, and `unread` is how many characters that may come to. */
+  constructor(
+    private readonly release: Release,
+    private unread: number,
+  ) {}
 
   definition(name: string): void {
     this.defined.add(name);
@@ -49,7 +53,15 @@ class Calls implements Listener {
     const name = hidden ? undefined : words.find((word) => !word.text.includes('='));
     if (!name || name.text.startsWith('$')) return;
     if (name.text !== 'eval') this.called.add(name.text);
-    else this.nested(words.slice(1).map((word) => word.text).join(' '), depth, name.offset);
+    else
+      this.nested(
+        words
+          .slice(1)
+          .map((word) => word.text)
+          .join(' '),
+        depth,
+        name.offset,
+      );
   }
 
   /** Inherited: BitBake mistakes two variable names for its own marks of a command, and so calls their values. */
@@ -75,6 +87,7 @@ class Calls implements Listener {
   private nested(script: string, depth: number, offset: number): void {
     if (this.seen.has(script)) return;
     this.seen.add(script);
+    if ((this.unread -= script.length) < 0) throw new Refusal('commands are nested too deeply', offset);
     try {
       parseScript(script, this, depth);
     } catch (error) {
@@ -94,7 +107,7 @@ function moved(error: unknown, by: number): unknown {
  * @throws ShellSyntaxError
  */
 export function commandsIn(script: string, release: Release = '2.18'): readonly string[] {
-  const calls = new Calls(release);
+  const calls = new Calls(release, 500_000 + 8 * script.length);
   try {
     parseScript(script, calls, 0);
   } catch (error) {

@@ -63,7 +63,7 @@ function branchesOf({ parm, names, url }: Basics, nobranch: boolean, { vars, log
 function depthIn(variable: string, vars: Variables): number | undefined {
   const text = vars.text(variable);
   if (text === undefined) return undefined;
-  if (!/^\s*\+?\d*\s*$/.test(text)) throw fetchError(`${variable} must be a number of commits, not "${text}"`);
+  if (!/^\+?\d*$/.test(text.trim())) throw fetchError(`${variable} must be a number of commits, not "${text}"`);
   return Number(text);
 }
 

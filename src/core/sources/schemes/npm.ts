@@ -7,7 +7,11 @@ const isSemver = (version: string) => /^\d+\.\d+\.\d+(-[\da-z.-]+)?(\+[\da-z.-]+
 
 function tarballName(name: string, version: string, { vars }: Recipe): string {
   const dropped = isRelease28(vars) ? /[^-a-z\d]/g : /[^-a-z\d@]/g;
-  return `${name.replaceAll('/', '-').toLowerCase().replace(dropped, '').replace(/^-+|-+$/g, '')}-${version}.tgz`;
+  return `${name
+    .replaceAll('/', '-')
+    .toLowerCase()
+    .replace(dropped, '')
+    .replace(/^-+|(?<!-)-+$/g, '')}-${version}.tgz`;
 }
 
 /** The plain download that stands for a package. An integrity value is `ALGORITHM-BASE64`, or several of those. */

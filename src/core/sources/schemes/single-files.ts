@@ -30,7 +30,7 @@ export const gs: Scheme<'gs'> = (basics, { vars }) => named(basics, vars.text('F
 
 export const ssh: Scheme<'ssh'> = (basics, { vars }) => {
   const source = named(basics, vars.text('FETCHCMD_ssh') || 'scp');
-  return Object.assign(source, { localfile: lastName(basics.path.replace(/\/+$/, '')) });
+  return Object.assign(source, { localfile: lastName(basics.path.replace(/(?<!\/)\/+$/, '')) });
 };
 
 /** Where a registry's sparse index keeps a crate. */

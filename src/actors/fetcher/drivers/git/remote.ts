@@ -11,7 +11,7 @@ import type { Transfer } from '../../meter.js';
 import { Repository, type GitSource } from './repository.js';
 
 const advertisement = '/info/refs?service=git-upload-pack';
-const progressLine = /(\w+ \w+): +(\d+)%(?:.*?, ([\d.]+) ([KMG]))?/g;
+const progressLine = /\b(\w+ \w+): +(\d+)%(?:[^%\r\n]*?, ([\d.]+) ([KMG]))?/g;
 
 /** Receiving is most of the wait, and resolving deltas the rest. */
 function following(transfer: Transfer): (text: string) => void {
@@ -29,7 +29,7 @@ function redirected(job: Job, url: string): Promise<string> {
   return persisting(job, url, async () => {
     const response = await request(job, { url: url + advertisement }, 'GET');
     discard(response);
-    return response.url.replace(/\/info\/refs(\?.*)?$/, '');
+    return response.url.replace(/\/info\/refs(\?.*)?$/s, '');
   });
 }
 
@@ -62,7 +62,7 @@ function isCustomised({ env }: Job, { basecmd, user }: GitSource): boolean {
   const own = [`${env.HOME}/.gitconfig`, `${env.XDG_CONFIG_HOME ?? `${env.HOME}/.config`}/git/config`];
   return ['/etc/gitconfig', ...(env.GIT_CONFIG_GLOBAL ? [env.GIT_CONFIG_GLOBAL] : own)].some((path) => {
     try {
-      return /^\s*\[\s*(url|http|include|protocol)/im.test(readFileSync(path, 'utf8'));
+      return /^[ \t]*\[\s*(url|http|include|protocol)/im.test(readFileSync(path, 'utf8'));
     } catch {
       return false;
     }
@@ -81,7 +81,16 @@ async function refsOverHttp(job: Job, url: string): Promise<Map<string, string>>
     },
   };
   const refs = await listServerRefs({ http, url, protocolVersion: 1, peelTags: true });
-  return new Map(refs.flatMap(({ ref, oid, peeled }) => (peeled ? [[ref, oid], [`${ref}^{}`, peeled]] : [[ref, oid]])));
+  return new Map(
+    refs.flatMap(({ ref, oid, peeled }) =>
+      peeled
+        ? [
+            [ref, oid],
+            [`${ref}^{}`, peeled],
+          ]
+        : [[ref, oid]],
+    ),
+  );
 }
 
 /** Every ref upstream with its object, and `TAG^{}` with the commit of each annotated tag. */
