@@ -91,8 +91,8 @@ fetch = sys.modules["bb.fetch"] = fetch2
 
 def __getattr__(name: str) -> Any:
     """Layers use most modules of bb without importing them."""
-    if name in ("cache", "codeparser", "command", "compress", "cooker", "cookerdata", "filter", "methodpool", "process",
-                "progress", "providers", "siggen", "ui"):
+    if name in ("cache", "codeparser", "command", "compress", "cooker", "cookerdata", "filter", "methodpool",
+                "persist_data", "process", "progress", "providers", "siggen", "ui"):
         from importlib import import_module
         return import_module(f"bb.{name}")
     raise AttributeError(f"module 'bb' has no attribute {name!r}")

@@ -200,6 +200,10 @@ class DepTreeGenerated(Event):
     fields = ("_depgraph",)
 
 
+class FilesMatchingFound(Event):
+    fields = ("_pattern", "_matches")
+
+
 class FindSigInfoResult(Event):
     fields = ("result",)
 

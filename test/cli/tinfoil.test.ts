@@ -97,6 +97,20 @@ print(tinfoil.build_targets("bad", extra_events=["bb.fetch2.MissingChecksumEvent
   expect(output).toMatch(/^\{'sha256sum': 'abc'\}\n[^]*\| the last words\n[^]*\nFalse\n$/);
 });
 
+test('a search for files ends with their names as an event, or with none', async () => {
+  const body = `tinfoil.prepare(True)
+tinfoil.set_event_mask(["bb.event.FilesMatchingFound", "bb.command.CommandCompleted"])
+for command in ("findFilesMatchingInDir", ".conf", "conf/machine"), ("findFilesMatchingInDir", "x", "absent"), ("testCookerCommandEvent", "y"):
+    tinfoil.run_command(*command)
+    while isinstance(event := tinfoil.wait_event(), bb.event.FilesMatchingFound):
+        print(event._pattern, sorted(event._matches))
+    print(type(event).__name__)`;
+  const files = { 'conf/machine/a.conf': '', 'meta/conf/machine/sub/b.conf': '', 'meta/conf/machine/c.inc': '' };
+  expect(await outputOf(body, files)).toBe(
+    ".conf ['a.conf', 'b.conf']\nCommandCompleted\nCommandCompleted\ny ['A', 'B']\nCommandCompleted\n",
+  );
+});
+
 test('the engine and its tasks end when the script is killed, and leave no sockets', async () => {
   const run = script('tinfoil.prepare()\ntinfoil.build_targets("slow")');
   const task = await slowTaskOf(run.top);

@@ -1,6 +1,7 @@
 """The commands of Tinfoil.run_command, under the names that BitBake's server gives them."""
 from __future__ import annotations
 
+import os
 from typing import Any, Callable
 
 import bb
@@ -29,6 +30,19 @@ def _find_signatures(tinfoil: Any, target: str, task: str | None, hashes: list[s
         post(CommandCompleted())
     else:
         post(CommandFailed("no layer provides bb.siggen.find_siginfo"))
+
+
+def _offer_files(tinfoil: Any, pattern: str, names: list[str]) -> None:
+    if names:
+        tinfoil._workspace.post(bb.event.FilesMatchingFound(pattern, names))
+    tinfoil._workspace.post(CommandCompleted())
+
+
+def _find_files(tinfoil: Any, pattern: str, folder: str) -> None:
+    """`pattern` is any part of a file's name, and `folder` is looked for along BBPATH."""
+    tops = [os.path.join(layer, folder) for layer in tinfoil.config_data.getVar("BBPATH").split(":")]
+    names = [name for top in tops for _, _, files in os.walk(top) for name in files]
+    _offer_files(tinfoil, pattern, [name for name in names if pattern in name])
 
 
 def _words(given: str | list[str] | None) -> list[str]:
@@ -81,6 +95,9 @@ JOBS: dict[str, Command] = {
     "buildTargets": lambda tinfoil, targets, task: _build(tinfoil, targets=_words(targets), task=task),
     "buildFile": lambda tinfoil, file, task, internal=False: _build(tinfoil, recipeFile=file, task=task),
     "findSigInfo": _find_signatures,
+    "findFilesMatchingInDir": _find_files,
+    # OpenEmbedded-Core's self-test of events asks for this, and expects these two names.
+    "testCookerCommandEvent": lambda tinfoil, pattern: _offer_files(tinfoil, pattern, ["A", "B"]),
     "generateDepTreeEvent": lambda tinfoil, targets, task: tinfoil._start(
         "dependencyTree", _words(targets), task, as_event=bb.event.DepTreeGenerated),
     "getTaskSignatures": lambda tinfoil, targets, tasks: tinfoil._start(
