@@ -6,6 +6,9 @@ import glob
 import logging
 import os
 import sys
+from typing import Any, Callable
+
+MOST_STEPS = 300
 
 
 class Reports(logging.Handler):
@@ -14,11 +17,22 @@ class Reports(logging.Handler):
             print(record.msg)
 
 
+def bounded(substitute: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
+    """BitBake never stops expanding a text that yields itself. Convect refuses it, so here it counts as a failure."""
+    def counting(expansion: Any, match: Any) -> str:
+        expansion.steps = getattr(expansion, "steps", 0) + 1
+        if expansion.steps > MOST_STEPS:
+            raise RecursionError("the expansion does not end")
+        return substitute(expansion, match)
+    return counting
+
+
 def main() -> None:
     sys.path.insert(0, os.path.join(sys.argv[1], "lib"))
     import bb.cookerdata
     import bb.siggen
 
+    bb.data_smart.VariableParse.python_sub = bounded(bb.data_smart.VariableParse.python_sub)
     logging.getLogger("BitBake").addHandler(Reports())
     settings = bb.cookerdata.CookerConfiguration()
     settings.env = dict(os.environ)
