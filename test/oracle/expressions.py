@@ -20,10 +20,11 @@ TASKS = ["do_one", "do_two", "do_three"]
 class Expressions:
     def __init__(self, random: Random) -> None:
         self.random = random
-        # Each batch has a character: how few names it uses, and how much of it is Python.
+        # Each batch has a character: how few names it uses, how much is Python, and how much its recipes add.
         self.lowest_rank = self.pick([0, 0, 3, 5, 5])
         self.override_names = self.pick([OVERRIDES, OVERRIDES, ["x", "y"], ["x", "y", "x-1"]])
         self.python_share = self.pick([1, 1, 3])
+        self.longest_recipe = self.pick([4, 12, 25])
 
     def chance(self, odds: float) -> bool:
         return self.random.random() < odds
@@ -136,6 +137,9 @@ class Expressions:
         outer, inner = sorted(self.random.sample(VARIABLES[self.lowest_rank:], 2))
         steps = [f"seen.append(c.getVar('{outer}'))", f"seen.append(c.getVar('{inner}'))", "c.setVar('Z_c', '1')",
                  f"c.delVarFlag('{inner}', 'fa')", f"seen.append({self.read('c')})", self.write("c")]
+        if self.chance(0.2):
+            read = f"seen.append(c.getVarFlag('{inner}', 'fb', {self.chance(0.8)}))"
+            return f"c = d.createCopy(); {read}; d.setVarFlag('{inner}', 'fb', '{self.words()}'); {read}"
         return "; ".join([f"d.setVar('{outer}', {self.pick(['${%s}' % inner, self.value(VARIABLES.index(inner))])!r})",
                           "c = d.createCopy()", *self.random.choices(steps, [4, 1, 3, 1, 1, 1], k=4),
                           f"d.setVar('{inner}', '{self.words()}')", *self.random.choices(steps[:2] + steps[4:5], k=3)])
@@ -154,6 +158,7 @@ class Expressions:
             (2, lambda: f"if bb.utils.contains('{self.source(0)}', 'a', True, False, {store}): {self.write(store)}"),
             (0.7, lambda: f"seen.append(sorted(k for k in {store}.keys() if k[0] in 'AFG' and k[1:2] in ':'))"),
             (0.3, lambda: f"bb.data.expandKeys({store})"),
+            (0.2, lambda: f"{store}.expandVarref('{self.pick(['O1', 'N1'])}')"),
             (0.3, lambda: f"bb.build.addtask('do_three', 'do_build', '{self.pick(TASKS[:2])}', d)"),
             (0.2, lambda: f"bb.build.deltask('{self.pick(TASKS)}', d)"),
             (0.4, lambda: f"d.appendVarFlag('{self.pick(TASKS)}', 'vardeps', ' {self.source(0)}')"),

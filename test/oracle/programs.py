@@ -199,7 +199,7 @@ def batch(seed: int, size: int) -> Files:
         if bodies and programs.chance(0.65):
             bodies.append(programs.changed(programs.pick(bodies[-5:])))
         else:
-            bodies.append(programs.several(programs.statement, 2, 25))
+            bodies.append(programs.several(programs.statement, 1, programs.longest_recipe))
         path = f"recipes/r{number}_{programs.pick(['1.0', '1.0', '2.1'])}.bb"
         files[path] = [programs.own_function(), *bodies[-1], *programs.relations(number)]
         if programs.chance(0.15):

@@ -13,7 +13,7 @@ import {
 import { type Name, nameOf } from '../../core/data/name.js';
 import { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
-import { isMetadataFailure, SkipRecipe } from '../../core/errors.js';
+import { isMetadataFailure, MetadataError, SkipRecipe } from '../../core/errors.js';
 import { freezeReferences } from '../../core/layers/layer-conf.js';
 import { Level } from '../../core/log.js';
 import { addHandler, handlersOf } from '../../core/recipe/events.js';
@@ -95,7 +95,8 @@ export const dataOperations: Record<string, EngineOperation> = {
   editFlag: on((store, _, text: string, flag: string, kind: string, operand: string, origin: MaybeOrigin) => {
     const name = nameOf(text);
     const raw = store.rawFlag(name, flag);
-    const old = isTruthy(raw) ? store.show(raw)! : '';
+    const old = isTruthy(raw) ? raw : '';
+    if (typeof old !== 'string') throw new MetadataError(`cannot ${kind} to ${text}[${flag}], which is not text`);
     const value = kind === 'append' ? old + operand : operand + old;
     store.setFlag(name, flag, value, origin ? { ...origin, op: kind, detail: operand } : undefined);
   }),

@@ -62,6 +62,7 @@ const readers: Record<string, (...args: never[]) => Reader> = {
       const raw = store.rawFlag(name, String(flag), withWeak);
       if (raw === null && (String(flag)[0] === ':' || flag === '_defaultval'))
         return allFlags(store, text).get(flag) ?? null;
+      if (expand && withWeak && store.isForgetful) return store.expander.flagExpansion(name, String(flag)).value;
       return expand && raw !== null ? store.flag(name, flag) : raw;
     };
   },

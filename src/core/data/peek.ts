@@ -55,6 +55,8 @@ export function peekValue(store: Store, name: Name, depth = 0): Peeked {
 }
 
 export function peekFlag(store: Store, name: Name, flag: string, expand: boolean): Peeked {
+  // It may remember the flag as it was before its parent's write.
+  if (expand && store.isForgetful) return undefined;
   const raw = store.lookup(name)?.flag(flag, true) ?? null;
   if (typeof raw !== 'string') return raw === null ? null : undefined;
   return expand ? peekExpanded(store, raw) : raw;
