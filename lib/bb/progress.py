@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Sequence
 
+PERCENTAGE = r"(?<!\d)(\d{1,9})%"
 ANSI_ESCAPE_REGEX = re.compile("\x1b\\[[\x30-\x3f]*[\x20-\x2f]*[\x40-\x7e]")
 # Anything longer goes to the log unread, so that output without line ends does not gather in memory.
 _LONGEST_LINE = 1 << 20
@@ -118,7 +119,7 @@ class _PatternProgressHandler(ProgressHandler):
 class BasicProgressHandler(_PatternProgressHandler):
     """Reads a percentage from the pattern's one group."""
 
-    def __init__(self, d: Any, regex: str = r"(\d+)%", outfile: Any = None) -> None:
+    def __init__(self, d: Any, regex: str = PERCENTAGE, outfile: Any = None) -> None:
         super().__init__(d, regex, outfile)
 
 

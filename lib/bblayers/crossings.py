@@ -4,11 +4,11 @@ from __future__ import annotations
 import os
 import re
 from itertools import chain
-from pathlib import Path
 from typing import Any, Iterator
 
 import bb
 from bblayers.common import LayerPlugin, logger
+from convect.saved_text import SavedText
 from bblayers.query import CLASS_FOLDERS
 
 # A file, what it does, and the file that it does it to.
@@ -64,7 +64,7 @@ class CrossingsPlugin(LayerPlugin):
 
     def _written_in(self, file: str, version: str) -> Iterator[Use]:
         """These files are read as text, since the build may not use them, and names with variables are passed over."""
-        for keyword, names in _DIRECTIVE.findall(Path(file).read_text(errors="replace")):
+        for keyword, names in _DIRECTIVE.findall(SavedText(file).text):
             if keyword == "inherit" and not file.endswith(".bbclass"):
                 continue
             for name in names.replace("${PV}", version).split():

@@ -9,6 +9,7 @@ from typing import Any, Iterator
 
 import bb
 from bblayers.common import LayerPlugin, logger
+from convect.saved_text import SavedText
 
 
 def _files_of(layer: str) -> Iterator[str]:
@@ -75,9 +76,9 @@ class FlattenPlugin(LayerPlugin):
     def _add(self, append: str, target: Path) -> None:
         logger.plain("  Adding %s to %s", append, target)
         target.chmod(target.stat().st_mode | 0o200)
-        with target.open("ab") as recipe:
-            recipe.write(f"\n##### bbappended from {self.get_file_layer(append)} #####\n".encode())
-            recipe.write(Path(append).read_bytes())
+        recipe = SavedText(str(target))
+        divider = f"\n##### bbappended from {self.get_file_layer(append)} #####\n"
+        target.write_bytes(recipe.encode(recipe.text + divider + SavedText(append).text))
 
     def _check_reach(self, first: str, output: Path) -> None:
         patterns = [pattern.removeprefix(first + "/")

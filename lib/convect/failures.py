@@ -4,10 +4,12 @@ from __future__ import annotations
 import linecache
 import os
 import traceback
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import bb
+from convect.saved_text import SavedText
 
 _LIBRARY = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
 _METADATA = (".bb", ".bbappend", ".bbclass", ".inc")
@@ -24,11 +26,22 @@ def _frames(error: BaseException) -> list[tuple[str, int, str]]:
     return [frame for frame in frames if not frame[0].startswith((_LIBRARY, "<"))]
 
 
+def _source_line(file: str, line: int) -> str:
+    """linecache is quick and counts as no input of a parse, but it gives up on a file that is not UTF-8."""
+    with suppress(SyntaxError, UnicodeError):
+        if text := linecache.getline(file, line):
+            return text.replace("\0", "").strip()
+    with suppress(OSError):
+        if file.endswith(_METADATA):
+            return "".join(SavedText(file).lines[line - 1:line]).encode(errors="replace").decode().strip()
+    return ""
+
+
 def _show_frames(frames: list[tuple[str, int, str]]) -> list[str]:
     shown = []
     for file, line, function in frames if len(frames) <= 20 else frames[:10] + frames[-10:]:
         shown.append(f"{file}:{line}, in {'anonymous Python' if function.startswith('__anon_') else function}")
-        if source := linecache.getline(file, line).strip():
+        if source := _source_line(file, line):
             shown.append(f"    {source}")
     return shown
 

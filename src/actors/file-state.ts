@@ -28,9 +28,16 @@ export function kindOf(path: string): Kind {
   }
 }
 
+function whyMissing(path: string): string {
+  if (lstatSync(path, { throwIfNoEntry: false }))
+    return `this link leads to ${readlinkSync(path)}, which does not exist`;
+  return path.includes('\ufffd') ? 'the name of this file is not valid UTF-8' : 'this file does not exist';
+}
+
 /** Refuses a huge file before it fills the memory. A link to /dev/null, which hides a file, reads as empty. */
 export function readMetadata(path: string): Buffer {
-  const found = statSync(path);
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (!found) throw new MetadataError(whyMissing(path), { file: path, line: 0 });
   if (found.size > LARGEST_FILE) throw fileTooLarge(path);
   if (found.isCharacterDevice() && realpathSync.native(path) !== '/dev/null') {
     throw new MetadataError('this is a device, not a file', { file: path, line: 0 });

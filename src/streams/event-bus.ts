@@ -7,7 +7,8 @@ export class EventBus {
   private readonly subject = new Subject<BuildEvent>();
   readonly events: Observable<BuildEvent> = this.subject.asObservable();
   private readonly brakes = new Set<() => Promise<void> | undefined>();
-  private readonly saidOnce = new Set<string>();
+  private readonly warnedOnce = new Set<string>();
+  private readonly failedOnce = new Set<string>();
   /** Any error fails the command, even if the work carries on. */
   errors = 0;
 
@@ -17,10 +18,16 @@ export class EventBus {
     if (event.type === 'log') {
       const isOnce = event.level === Level.warnOnce || event.level === Level.errorOnce;
       if (event.level >= Level.errorOnce) this.errors++;
-      if (isOnce && this.saidOnce.has(event.text)) return;
-      if (isOnce) this.saidOnce.add(event.text);
+      const said = event.level === Level.warnOnce ? this.warnedOnce : this.failedOnce;
+      if (isOnce && said.has(event.text)) return;
+      if (isOnce) said.add(event.text);
     }
     this.subject.next(event);
+  }
+
+  /** A command that fails must say why, even if the one before it failed alike. */
+  startCommand(): void {
+    this.failedOnce.clear();
   }
 
   /** `brake` gives a promise while its owner is behind. Returns the function that takes it off again. */

@@ -56,6 +56,7 @@ export class Workspace {
     const { session, bus } = this;
     const run = async (): Promise<Result> => {
       let firstError: string | undefined;
+      bus.startCommand();
       const watching = bus.events.subscribe((event) => {
         if (event.type === 'log' && event.level >= Level.errorOnce) firstError ??= event.text;
       });

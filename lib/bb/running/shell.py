@@ -103,7 +103,7 @@ class _Output:
 def _watch_progress(func: str, setting: str, output: _Output, d: Any) -> Any:
     kind, colon, argument = setting.partition(":")
     if kind == "percent":
-        return bb.progress.BasicProgressHandler(d, argument if colon else r"(\d+)%", outfile=output)
+        return bb.progress.BasicProgressHandler(d, argument if colon else bb.progress.PERCENTAGE, outfile=output)
     if kind == "outof" and colon:
         return bb.progress.OutOfProgressHandler(d, argument, outfile=output)
     name, _, rest = argument.partition(":")

@@ -1,6 +1,8 @@
 """Changing assignments and functions in recipes and configuration files, leaving all else as it was written."""
 from __future__ import annotations
 
+from convect.saved_text import SavedText
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from re import Match
@@ -75,7 +77,7 @@ def edit_metadata(meta_lines: Iterable[str], variables: Iterable[str], varfunc: 
     - whether a list's first item goes on the first line.
     """
     import re
-    tail = r"(_[-\w$(){}]+)?" if match_overrides else ""
+    tail = r"(_[-\w$(){}]+(?!t))?" if match_overrides else ""
     starts = [
         (re.compile(rf"({name[:-2].rstrip()}{tail}){_GAP}\({_GAP}\){_GAP}\{{"), True) if name.endswith("()")
         else (re.compile(rf"({name}{tail}){_GAP}[?+:.]*=[+.]*{_GAP}(['\"])"), False)
@@ -115,15 +117,15 @@ def _offer(definition: _Definition, editor: Editor, result: list[str]) -> bool:
 
 def edit_metadata_file(meta_file: str, variables: Iterable[str], varfunc: Editor) -> bool:
     """edit_metadata on a file, which is written only if something changed."""
-    with open(meta_file) as file:
-        changed, lines = edit_metadata(file, variables, varfunc)
+    changed, lines = edit_metadata(SavedText(meta_file).lines, variables, varfunc)
     if changed:
         write_lines(meta_file, lines)
     return changed
 
 
 def write_lines(path: str, lines: list[str]) -> None:
-    # Joined first, so that a callback's bad line fails before the file is emptied.
-    text = "".join(lines)
-    with open(path, "w") as file:
-        file.write(text)
+    """Replace a file's text, keeping its encoding and its line ends."""
+    # Encoded first, so that a callback's bad line fails before the file is emptied.
+    data = SavedText(path).encode("".join(lines))
+    with open(path, "wb") as file:
+        file.write(data)

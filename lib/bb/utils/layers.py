@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import os
 
+from convect.saved_text import SavedText
 from .editing import edit_metadata, write_lines
 from .environ import approved_variables
 
@@ -38,8 +39,7 @@ def edit_bblayers_conf(bblayers_conf: str, add: str | list[str] | None, remove: 
     `edit_cb(path_as_written, resolved_path)` may then respell each remaining layer.
     """
     from fnmatch import fnmatch
-    with open(bblayers_conf) as file:
-        lines = list(file)
+    lines = SavedText(bblayers_conf).lines
     assignments = _assignments(lines)
     if not assignments:
         raise Exception(f"Unable to find BBLAYERS in {bblayers_conf}")

@@ -67,6 +67,15 @@ function checkSeries(
   if (errors.length) throw new ErrorList(errors.map((message) => new MetadataError(message)));
 }
 
+/** A folder that neighbouring entries name when they are put together again. */
+function folderWithBlanks(layers: readonly string[], absent: readonly string[], { files }: Reader): string | undefined {
+  const last = layers.indexOf(absent[0]!);
+  const candidates = [last - 1, last].flatMap((start) =>
+    [2, 3, 4, 5].map((count) => layers.slice(Math.max(start, 0), start + count).join(' ')),
+  );
+  return candidates.find((path) => path.includes(' ') && files.kind(joinPath(files.cwd, path)) === 'folder');
+}
+
 /** Returns a datastore with the layers added. `onSeries` hears the core layer's series as soon as it is known. */
 export function readLayers(reader: Reader, outer: Store, onSeries: (store: Store, series: string[]) => void): Store {
   const home = outer.rawText('HOME');
@@ -74,6 +83,15 @@ export function readLayers(reader: Reader, outer: Store, onSeries: (store: Store
   if (layers.length === 0) throw new MetadataError('bblayers.conf names no layer in BBLAYERS');
   const absent = layers.filter((layer) => reader.files.kind(joinPath(reader.files.cwd, layer)) !== 'folder');
   if (absent.length) {
+    const spaced = folderWithBlanks(layers, absent, reader);
+    if (spaced) {
+      const advice = 'Blanks separate its entries. Rename the folder, or name a symbolic link to it.';
+      throw new MetadataError(
+        `BBLAYERS cannot hold ${spaced}, because of the space in it`,
+        placeOf(outer, 'BBLAYERS', absent[0]),
+        advice,
+      );
+    }
     const complain = (layer: string): MetadataError =>
       new MetadataError(`BBLAYERS names ${layer}, which is no folder`, placeOf(outer, 'BBLAYERS', layer));
     throw new ErrorList(absent.map(complain));

@@ -41,7 +41,7 @@ function listsBySpaces(text: string): TaskLists {
     const runs = text.split(other).map((run) => (run.includes(keyword) ? run.slice(run.indexOf(keyword)) : ''));
     return words(runs.map((run) => run.replaceAll(keyword, ' ').slice(1)).join(''));
   };
-  const names = words(text.split(/ (?:before|after) /, 1)[0]);
+  const names = words(text.split(' before ', 1)[0]!.split(' after ', 1)[0]);
   return { names, before: listOf(' before ', ' after '), after: listOf(' after ', ' before ') };
 }
 

@@ -18,6 +18,7 @@ describe('statements', () => {
     ['inherit_defer a b', { kind: 'inherit_defer', text: 'a b' }],
     ['addtask a b after c e before d # why', { names: ['a', 'b'], before: ['d'], after: ['c', 'e'] }],
     ['addtask a after c before d after e', { after: ['ce'], older: { after: ['c', 'e'] } }],
+    ['addtask a after before b', { names: ['a', 'after'], before: [] }],
     ['addtask a\tafter b', { names: ['a', 'after', 'b'], after: [], older: { names: ['a'], after: ['b'] } }],
     ['A = "a\0b"', { value: 'a\0b' }],
     ['addpylib ${LAYERDIR}/lib oe', { kind: 'addpylib', folder: '${LAYERDIR}/lib', namespace: 'oe' }],
@@ -47,6 +48,12 @@ describe('an error names the file, the line and the cause', () => {
     ['  A = "b"', '2:1: this statement is indented'],
     ['\u00a0A = "b"', '2:1: this statement starts with a non-breaking space'],
     ['A = \u201cb\u201d', '2:5: the typographic character U+201C'],
+    ['A = \u201cb \\\n c\u201d', '2:5: the typographic character U+201C'],
+    ['A = "b\u201d # why', '2:7: the typographic character U+201D'],
+    ['inherit\u200b a', '2:8: the typographic character U+200B'],
+    ['A = "b \u2013 c', '2:5: the value has no closing quote'],
+    ['CAF\u00c9 = "1"', '2:4: the character U+00C9 has no meaning'],
+    ['\ufeffA = "1"', '2:1: a byte-order mark stands in the middle'],
     ['addtask a after b\0', '2:18: this statement holds a NUL byte'],
     ['what is this', '2:1: this line is not a statement'],
     ['do_a() {\n  true\n  }', '2: the function do_a is never closed'],
@@ -89,6 +96,12 @@ describe('a file means the same when saved', () => {
     ['as UTF-16 without a mark', wide.subarray(2)],
     ['with Latin-1 in a comment', Buffer.concat([before!, Buffer.from('J\xf6rg', 'latin1'), after!])],
   ])('%s', (_, saved) => expect(parse(saved).statements).toEqual(parse(TEXT).statements));
+
+  it.each([
+    ['Latin-1 in a continued value', 'A = "b \\\n # \xe9"\noops', /^\/a.bb:2:4: .* not valid UTF-8[^]*\/a.bb:3:1: /],
+    ['UTF-16 that is cut short', '\xff\xfeA\0B', /^\/a.bb:1:2: this line is not valid UTF-16/],
+    ['UTF-32', '\xff\xfe\0\0A\0\0\0', /^\/a.bb: the file is in UTF-32/],
+  ])('but not %s', (_, bytes, message) => expect(failureOf(Buffer.from(bytes, 'latin1'))).toMatch(message));
 
   it('but Latin-1 in a value is refused, since the code page is a guess', () => {
     expect(failureOf(Buffer.from(`\n${TEXT}`, 'latin1'))).toMatch(/^\/a.bb:2:9: this line is not valid UTF-8[^]*Save/);
