@@ -118,6 +118,8 @@ class Expressions:
         value = repr(self.value(rank))
         # Moving a value to the left keeps the order of references.
         left = self.pick(VARIABLES[self.lowest_rank:rank]) + (self.condition() if self.chance(0.2) else "")
+        # BitBake takes many seconds to fail at renaming a variable to one of its own conditional values.
+        left = "Z_d" if left.startswith(name + ":") else left
         return store + self.pick([
             f".setVar('{name}', {value})", f".setVar('{name}', {value})", f".setVar('{name}{self.edit()}', {value})",
             f".appendVar('{name}', {value})", f".prependVar('{name}', {value})", f".delVar('{name}')",

@@ -168,8 +168,11 @@ export class Expander {
     return result;
   }
 
-  /** The value before expansion. :remove does not apply to it. */
-  resolve(name: Name, withWeak = true): Value {
+  /**
+   * The value before expansion. :remove does not apply to it. BitBake expands a winning conditional value even so, which
+   * can fail or be remembered. `willExpand` spares that work when the caller is about to expand the same text.
+   */
+  resolve(name: Name, withWeak = true, willExpand = false): Value {
     const { store } = this;
     const variable = store.lookup(name);
     const candidates = store.conditionalsOf(name);
@@ -178,10 +181,11 @@ export class Expander {
     let removals: readonly string[] = NOTHING;
     if (winner) {
       this.touch(winner);
-      value = this.resolve(winner);
-      if (this.inheritedRemovals.length || store.lookup(winner)?.edits.some(({ kind }) => kind === 'remove')) {
-        removals = this.expansionForSigning(winner).removals;
-      } else if (store.filterOf(winner)) this.expansionForSigning(winner);
+      value = this.resolve(winner, true, true);
+      const shows = !willExpand || store.isForgetful || this.inheritedRemovals.length || store.filterOf(winner);
+      if (shows || store.lookup(winner)?.edits.some(({ kind }) => kind === 'remove')) {
+        ({ raw: value, removals } = this.expansionForSigning(winner));
+      }
     }
     if (variable) {
       value ??= variable.assigned(withWeak);
@@ -194,7 +198,7 @@ export class Expander {
 
   /** Expands a variable without looking at the remembered results for it. */
   compute(name: Name, withWeak = true): Expansion {
-    const raw = this.resolve(name, withWeak);
+    const raw = this.resolve(name, withWeak, true);
     if (typeof raw !== 'string') return raw === null ? UNSET : plain(raw);
     const inherited = this.inheritedRemovals;
     const { store, resolved } = this;
