@@ -76,7 +76,9 @@ def explain(error: BaseException) -> str:
     if isinstance(error, bb.process.ExecutionError):
         return str(error)
     headline = str(error) if hasattr(error, "engine_error") else f"{type(error).__name__}: {_detail(error)}"
-    lines = _show_frames(_frames(error)) or "".join(traceback.format_tb(error.__traceback__)).splitlines()
+    lines = _show_frames(_frames(error))
+    if not lines and not isinstance(error, OSError):
+        lines = "".join(traceback.format_tb(error.__traceback__)).splitlines()
     return "\n  ".join([headline, *lines])
 
 

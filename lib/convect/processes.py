@@ -136,7 +136,11 @@ def lock_build_directory(path: str, holder: str) -> str | None:
         with open(descriptor, errors="replace") as file:
             return file.read().strip()
     os.ftruncate(descriptor, 0)
-    os.write(descriptor, f"{holder}\n".encode())
+    try:
+        os.write(descriptor, f"{holder}\n".encode())
+    except OSError:
+        # On a full disk, the command may be the one that frees some of it.
+        pass
     _build_lock, _lock_path = descriptor, path
     return None
 

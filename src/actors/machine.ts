@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { setPriority } from 'node:os';
+import { dirname } from 'node:path';
 import type { Amounts } from '../core/schedule/disk-limits.js';
 import { type StallSample, totalStall } from '../core/schedule/pressure.js';
 
@@ -52,6 +53,16 @@ export async function usageOf(folder: string): Promise<DiskUsage> {
   // A file system that makes inodes as it needs them, such as btrfs, reports none at all.
   const free = { disk: bavail * bsize, inode: files === 0 ? Infinity : ffree };
   return { free, freeBytesForRoot: bfree * bsize, totalBytes: blocks * bsize };
+}
+
+/** With so little left, whatever failed to write has most likely removed its own remains. */
+const LAST_BYTES = 1 << 20;
+
+/** `path` need not exist. */
+export async function isOnFullDisk(path: string): Promise<boolean> {
+  const usage = await usageOf(path).catch(() => undefined);
+  if (usage) return usage.totalBytes > 0 && (usage.free.disk < LAST_BYTES || usage.free.inode === 0);
+  return dirname(path) !== path && isOnFullDisk(dirname(path));
 }
 
 /** For CPU, I/O and memory. Undefined where the kernel keeps no such figures. */

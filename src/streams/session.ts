@@ -8,6 +8,7 @@ import type { Announcement } from '../actors/messages.js';
 import type { SignaturePolicy } from '../actors/python/evaluator.js';
 import type { Wire } from '../actors/python/operation.js';
 import { Database } from '../actors/store/database.js';
+import { MetadataError } from '../core/errors.js';
 import type { Summary } from '../core/recipe/summary.js';
 import { type Setting, wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
@@ -23,7 +24,13 @@ export type SessionOptions = Omit<OpenRequest, 'folder' | 'niceness'> & {
 
 /** A socket's path has room for about a hundred bytes. */
 function privateFolder(): string {
-  return mkdtempSync(join(tmpdir().length > 60 ? '/tmp' : tmpdir(), 'convect-'));
+  const parent = tmpdir().length > 60 ? '/tmp' : tmpdir();
+  try {
+    return mkdtempSync(join(parent, 'convect-'));
+  } catch (error) {
+    const advice = 'Set TMPDIR in the environment to a folder that can be written.';
+    throw new MetadataError(`cannot make a folder for sockets: ${(error as Error).message}`, undefined, advice);
+  }
 }
 
 /** Somebody besides the layers who hears events under their Python names, as a tinfoil script does. */
@@ -60,7 +67,7 @@ export class Session {
       },
       () => this.interruption.request('stop'),
     );
-    this.request = { ...options, folder: privateFolder() };
+    this.request = { ...options, folder: '' };
   }
 
   get multiconfigs(): string[] {
@@ -69,6 +76,7 @@ export class Session {
 
   async open(): Promise<void> {
     const { configuration, bus } = this;
+    Object.assign(this.request, { folder: privateFolder() });
     this.services.push((this.fetcher = await offerFetcher(this.request.folder, () => this.request.niceness)));
     const giveUp = (): void => void configuration.ask('stopWaiting').catch(() => undefined);
     const impatience = this.interruption.requests.subscribe(giveUp);
@@ -167,6 +175,6 @@ export class Session {
   async close(): Promise<void> {
     await Promise.allSettled([this.configuration.close(), this.cache?.then((database) => database.close())]);
     await Promise.allSettled(this.services.map((service) => service.close()));
-    rmSync(this.request.folder, { recursive: true, force: true });
+    if (this.request.folder) rmSync(this.request.folder, { recursive: true, force: true });
   }
 }

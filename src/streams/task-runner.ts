@@ -1,10 +1,11 @@
 /** EXECUTE, for one task: makes its job, has the executor run it, and turns what it reports into events. */
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { killedWith, MEMORY_ADVICE, threadDeath, watchMemoryKills } from '../actors/deaths.js';
 import { type Executor, startExecutor, type TaskNews } from '../actors/executor/executor.js';
 import type { ExecutorSetup, TaskJob } from '../actors/executor/protocol.js';
+import { isOnFullDisk } from '../actors/machine.js';
 import { MetadataError } from '../core/errors.js';
 import type { Task, TaskGraph } from '../core/graph/task-graph.js';
 import { badSetting, type Setting } from '../core/layers/settings.js';
@@ -129,6 +130,8 @@ export class TaskRunner {
     if (mismatch) log(Level.error, await this.explainMismatch(task, job, mismatch));
     const cause = outcome.status !== 0 && !this.isStopped && outsideCause(outcome.status, wasMemoryShort());
     if (cause) log(ref.isSetscene ? Level.warn : Level.error, cause);
+    const place = outcome.status !== 0 && !this.isStopped && dirname(outcome.logFile ?? task.recipe.stamp);
+    if (place && (await isOnFullDisk(place))) log(Level.warn, `the disk that holds ${place} is full`);
     const trouble = outcome.status !== 0 && job.fakeroot ? fakerootTrouble(task.recipe.fakeroot.logs) : undefined;
     if (trouble) log(Level.warn, `Pseudo log:\n${trouble}`);
     return outcome;

@@ -75,7 +75,11 @@ export function familyOf(root: number): Process[] {
 }
 
 export function kill(pid: number): void {
-  if (processOf(pid)) spawnSync('kill', ['-KILL', String(pid)]);
+  try {
+    process.kill(pid, 'SIGKILL');
+  } catch {
+    // It has ended by itself.
+  }
 }
 
 /** Two seconds are promised. A machine that runs other tests meanwhile gets some more. */

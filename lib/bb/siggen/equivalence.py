@@ -4,13 +4,16 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+import time
 from importlib import import_module
 from typing import Any, Iterator
 
 import bb
 from bb.runqueue import split_tid_mcfn
 
-_OWN_STATE = ("server", "method", "extramethod", "username", "password", "env")
+_OWN_STATE = ("server", "method", "extramethod", "username", "password", "env", "_silent_until")
+# How long a server that let a request time out is left alone, since each further request would wait as long.
+_SILENCE_SECONDS = 600
 _CLIENT_VARIABLES = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_DIR", "SSL_CERT_FILE")
 logger: Any = logging.getLogger("BitBake.SigGen.HashEquiv")
 
@@ -27,6 +30,7 @@ class SignatureGeneratorUniHashMixIn(_Base):
         self.username = self.password = None
         self._connection: tuple[int, Any] | None = None
         self._known_to_exist: set[str] = set()
+        self._silent_until = 0.0
         original = data.getVar("BB_ORIGENV")
         found = {name: data.getVar(name) or original and original.getVar(name) for name in _CLIENT_VARIABLES}
         self.env = {name: value for name, value in found.items() if value}
@@ -52,10 +56,15 @@ class SignatureGeneratorUniHashMixIn(_Base):
 
     def _ask(self, method: str, *args: Any) -> Any:
         """None when the server cannot be reached. A task hash then stands for itself, which only costs work."""
+        if time.monotonic() < self._silent_until:
+            return None
         try:
             with self.client() as client:
                 return getattr(client, method)(*args)
         except (ConnectionError, FileNotFoundError, EOFError) as error:
+            import socket
+            if isinstance(error.__cause__, (socket.timeout, TimeoutError)):
+                self._silent_until = time.monotonic() + _SILENCE_SECONDS
             bb.warnonce(f"Cannot reach the hash equivalence server {self.server}: {error}")
             return None
 

@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import json
 import os
+import socket
 import threading
 import weakref
 from typing import Any, Callable, Iterable, TypeVar
@@ -123,6 +124,7 @@ class Client:
     def _exchange(self, talk: Callable[[Channel], T]) -> T:
         with self._lock:
             for _ in range(ATTEMPTS):
+                is_new = self._channel is None
                 try:
                     return talk(self._channel or self._connect())
                 except BaseException as error:
@@ -131,6 +133,9 @@ class Client:
                     if not isinstance(error, (OSError, ValueError)):
                         raise
                     failure = error
+                    # An old connection may have been dropped on the way. A new one that is silent will stay so.
+                    if is_new and isinstance(error, (socket.timeout, TimeoutError)):
+                        break
             raise ConnectionError(f"No answer from {self.address}: {failure}") from failure
 
     def _leave_to_parent(self) -> None:

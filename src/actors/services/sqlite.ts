@@ -1,9 +1,10 @@
 // The services' SQLite files, which other builds and BitBake's servers may have open at the same time.
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import type Libsql from 'libsql';
+import { Level, type Log } from '../../core/log.js';
 
 /** Only text is bound: libsql binds a number as a float, which a TEXT column would keep as "5.0". */
 export type Cell = string | null;
@@ -13,6 +14,7 @@ export interface SqliteOptions {
   readOnly?: boolean;
   /** Flush each commit to the disk. Without it a commit outlives a killed process, but perhaps not a power cut. */
   flush: boolean;
+  log?: Log;
 }
 
 interface Write {
@@ -21,6 +23,8 @@ interface Write {
   reject(error: unknown): void;
 }
 
+/** SQLite's user_version. BitBake sets none, so its layouts are 0, and any that it could not read must raise this. */
+const FORMAT = 0;
 const readerPatienceMs = 5_000;
 const writerPatienceMs = 60_000;
 
@@ -28,7 +32,8 @@ const writerPatienceMs = 60_000;
 export class StoreError extends Error {}
 
 function isBusy(error: unknown): boolean {
-  return String((error as { code?: string }).code).startsWith('SQLITE_BUSY');
+  const cause = error instanceof StoreError ? error.cause : error;
+  return String((cause as { code?: string } | undefined)?.code).startsWith('SQLITE_BUSY');
 }
 
 /** Retries without blocking the event loop, which the engine shares, while another process holds the file. */
@@ -62,8 +67,15 @@ export class SqliteFile {
     const { database } = file;
     try {
       if (!options.readOnly) mkdirSync(dirname(file.path), { recursive: true });
+      // SQLite takes an empty file for a new one. It may be that, if a server was killed as it made it.
+      if (statSync(file.path, { throwIfNoEntry: false })?.size === 0) {
+        options.log?.(Level.warn, `The database ${file.path} is empty. If it had entries, restore it from a backup`);
+      }
       const uri = `${pathToFileURL(file.path).href}?mode=${options.readOnly ? 'ro' : 'rwc'}`;
       await patiently(() => database.prepare('ATTACH ? AS file').run([uri]));
+      let version;
+      await patiently(() => (version = file.value<number>('PRAGMA file.user_version')));
+      if (version !== FORMAT) throw new Error(`it is in format ${version}, and this release knows only ${FORMAT}`);
       if (!options.readOnly) await patiently(() => database.exec('PRAGMA file.journal_mode = WAL'));
       database.exec(`PRAGMA file.synchronous = ${options.flush ? 'FULL' : 'NORMAL'}`);
       // Hashes scatter over the indexes, so keep more pages than usual, in memory and between checkpoints.

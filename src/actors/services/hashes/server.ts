@@ -114,7 +114,7 @@ export async function startHashServer(options: HashServerOptions): Promise<Servi
     throw new Error(`Anonymous users cannot be given ${excess.join(', ')}, only ${anonymousPermissions.join(', ')}`);
   }
   const upstream = options.upstream ? new Upstream(options.upstream, options.log) : undefined;
-  const file = await SqliteFile.open(options.database, { flush: options.flush ?? true });
+  const file = await SqliteFile.open(options.database, { flush: options.flush ?? true, log: options.log });
   const users = new Users(file);
   try {
     await prepareSchema(file);

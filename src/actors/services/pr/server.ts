@@ -95,7 +95,7 @@ function prCommands(store: PrStore, readOnly: boolean, upstream: Client | undefi
 export async function startPrServer(options: PrServerOptions): Promise<Service> {
   const { readOnly = false } = options;
   const upstream = options.upstream ? new Client({ address: options.upstream, greeting: prGreeting }) : undefined;
-  const store = await PrStore.open(options.database, readOnly);
+  const store = await PrStore.open(options.database, readOnly, options.log);
   const commands = prCommands(store, readOnly, upstream);
   return serve({
     greeting: prGreeting,

@@ -1,6 +1,7 @@
 // BitBake's prserv.sqlite3. Releases up to 2.8 keep integers in PRMAIN_nohist, later ones keep dotted text in PRMAIN,
 // and neither looks at the other's table. Both are read and both are written here, so that whichever server opens the
 // file next carries on from the last number given.
+import type { Log } from '../../../core/log.js';
 import { SqliteFile, StoreError } from '../sqlite.js';
 import { isPrNumber, type Numbered } from './numbering.js';
 
@@ -22,10 +23,14 @@ const ceiling = '(ceiling of dotted numbers)';
 export class PrStore {
   private constructor(readonly file: SqliteFile, private readonly allRows: string) {}
 
-  static async open(path: string, readOnly: boolean): Promise<PrStore> {
-    const file = await SqliteFile.open(path, { readOnly, flush: true });
+  static async open(path: string, readOnly: boolean, log?: Log): Promise<PrStore> {
+    const file = await SqliteFile.open(path, { readOnly, flush: true, log });
     try {
       const present = () => file.names('table').filter((name) => Object.hasOwn(tables, name));
+      const [foreign] = file.names('table');
+      if (foreign && present().length === 0) {
+        throw new StoreError(`The database ${file.path} has a table ${foreign}, and none of PR numbers that is known`);
+      }
       if (!readOnly && present().length < 2) {
         await file.write(() => Object.entries(tables).forEach(([name, columns]) => {
           file.change(`CREATE TABLE IF NOT EXISTS file.${name} (${columns})`);

@@ -1,5 +1,5 @@
 /** A repository's bare clone in DL_DIR, filled from a tarball, a mirror's clone or upstream. */
-import { lstatSync, realpathSync } from 'node:fs';
+import { lstatSync, readdirSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Level } from '../../../../core/log.js';
 import { failed, fetchError } from '../../../../core/sources/failure.js';
@@ -30,7 +30,17 @@ async function livesInTarball(job: Job, source: GitSource): Promise<boolean> {
   return true;
 }
 
+/** A git that was killed leaves its lock files. The clone's own lock is ours, unless it is a link to somebody else's. */
+async function clearStaleLocks({ job, folder }: Repository): Promise<void> {
+  const top = job.disk.absolute(folder);
+  if (!lstatSync(top).isDirectory()) return;
+  const refs = job.disk.exists(join(top, 'refs')) ? readdirSync(join(top, 'refs'), { recursive: true, encoding: 'utf8' }) : [];
+  const names = [...readdirSync(top), ...refs.map((name) => `refs/${name}`)];
+  await job.disk.remove(...names.filter((name) => name.endsWith('.lock')).map((name) => join(top, name)));
+}
+
 async function addFrom(clone: Repository, other: string): Promise<void> {
+  await clearStaleLocks(clone);
   await clone.run([...fetchInto, other, ...everyRef]);
   // Neither kind of large file travels with the commits.
   for (const store of ['lfs/objects', 'annex/objects'].filter((name) => clone.job.disk.exists(join(other, name)))) {
@@ -64,6 +74,7 @@ async function cloneUpstream(clone: Repository): Promise<void> {
 
 async function fetchUpstream(clone: Repository): Promise<void> {
   const { job, source } = clone;
+  await clearStaleLocks(clone);
   await upstream(job, source, 'a download', (url, first, options) =>
     clone.run([...first, ...fetchInto, url, ...(source.nobranch ? everyRef : branchesAndTags)], options),
   );
