@@ -1,6 +1,6 @@
 /** A parser thread: recipe file in, the summaries of its variants out. */
-import { Reads } from '../../core/data/host.js';
 import { nameOf, withPassingNames } from '../../core/data/name.js';
+import { Reads } from '../../core/data/reads.js';
 import { lazyHistory, restoreSnapshot, type Snapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
@@ -109,7 +109,7 @@ export class ParserActor {
     for (const module of lateModules) files.noteModule(module);
     reads.note(EVERY_RECIPE);
     if (reads.listedKeys) reads.note(KEY_LIST);
-    const needsLines = reads.names.includes(LINE_NUMBERS);
+    const needsLines = reads.has(LINE_NUMBERS);
     return {
       outlines: JSON.stringify(summaries.map(outlineOf)),
       summaries: JSON.stringify(summaries),
@@ -117,7 +117,7 @@ export class ParserActor {
         path,
         needsLines && state[0] === '=' ? state.split(' ')[0]! : state,
       ]),
-      reads: inputs.isUntracked || keepsState ? undefined : Int32Array.from(reads.names, (name) => name.checksum),
+      reads: inputs.isUntracked || keepsState ? undefined : reads.checksums(),
       isCacheable: !inputs.isUncacheable,
     };
   }

@@ -80,6 +80,13 @@ export class Evaluator {
     this.ignored = new Set(policy.ignored.map(nameOf));
   }
 
+  /** Drops all that was worked out before a library was added. */
+  forgetLibraries(): void {
+    this.libraryNames = undefined;
+    this.replays.clear();
+    this.ignored = new Set(this.ignored);
+  }
+
   chooseSignatureGenerator(store: Store): void {
     const handle = this.python.handles.of(store);
     this.signaturePolicy = this.python.python(

@@ -171,8 +171,7 @@ export class Interpreter implements Python, Caller {
 
   addLibrary(folder: string, namespace: string, globalModules: readonly string[]): void {
     this.python('convect.libraries.add', folder, namespace, globalModules);
-    this.evaluator.libraryNames = undefined;
-    this.evaluator.replays.clear();
+    this.evaluator.forgetLibraries();
   }
 
   define(source: Source): void {

@@ -66,6 +66,10 @@ function adds({ kind, when }: Edit, overrides: Overrides): boolean {
   return kind !== 'remove' && overrides.allActive(when);
 }
 
+function isRemoval({ kind }: Edit): boolean {
+  return kind === 'remove';
+}
+
 const UNSET = plain(null);
 
 export class Expander {
@@ -183,7 +187,7 @@ export class Expander {
       this.touch(winner);
       value = this.resolve(winner, true, true);
       const shows = !willExpand || store.isForgetful || this.inheritedRemovals.length || store.filterOf(winner);
-      if (shows || store.lookup(winner)?.edits.some(({ kind }) => kind === 'remove')) {
+      if (shows || store.lookup(winner)?.edits.some(isRemoval)) {
         ({ raw: value, removals } = this.expansionForSigning(winner));
       }
     }
@@ -203,9 +207,7 @@ export class Expander {
     const inherited = this.inheritedRemovals;
     const { store, resolved } = this;
     const { writes } = store;
-    let template = resolved?.template;
-    if (template?.text !== raw) template = templateOf(raw);
-    if (resolved && resolved.template !== template) resolved.template = template;
+    const template = this.templateFor(raw);
     const result = template.isOpen ? this.expandTemplate(template, name.text) : plain(raw);
     const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
     if (result.value && (inherited.length || edits.length)) this.remove(name, result, inherited, edits);
@@ -217,8 +219,28 @@ export class Expander {
     return result;
   }
 
+  /**
+   * The text of a variable that has yet to be expanded, if expanding it would only replace plain references. Null if it
+   * is unset. Call it outside any expansion.
+   */
+  plainTemplate(name: Name): Template | null | undefined {
+    if (this.cells.get(name)?.result || this.store.filterOf(name)) return undefined;
+    const raw = this.resolve(name, true, true);
+    if (typeof raw !== 'string') return raw === null ? null : undefined;
+    if (this.inheritedRemovals.length || this.resolved?.edits.some(isRemoval)) return undefined;
+    const template = this.templateFor(raw);
+    return template.isPlain ? template : undefined;
+  }
+
   expand(text: string, label: string | undefined): Expansion {
     return text.includes('${') ? this.expandTemplate(templateOf(text), label) : plain(text);
+  }
+
+  private templateFor(raw: string): Template {
+    const { resolved } = this;
+    const template = resolved?.template?.text === raw ? resolved.template : templateOf(raw);
+    if (resolved && resolved.template !== template) resolved.template = template;
+    return template;
   }
 
   private expandTemplate(template: Template, label: string | undefined): Expansion {
@@ -321,8 +343,9 @@ export class Expander {
     let active = 0;
     for (let at = 0; at < edits.length; at++) if (adds(edits[at]!, overrides)) active |= 1 << Math.min(at, 30);
     if (active === 0) return base;
-    if (joined?.edits === edits && joined.active === active && joined.base === base && edits.length <= 30) {
-      return joined.text;
+    if (joined && edits.length <= 30) {
+      for (let at = 0; at < joined.length; at++)
+        if (joined[at]!.active === active && joined[at]!.base === base) return joined[at]!.text;
     }
     let text = base ?? '';
     for (let at = 0; at < edits.length; at++) {
@@ -334,7 +357,7 @@ export class Expander {
       if (text.length + edit.text.length > LONGEST_VALUE) throw valueTooLong(name.text);
       text = edit.kind === 'append' ? text + edit.text : edit.text + text;
     }
-    variable.joined = { base, active, edits, text: text as string };
+    variable.joined = [{ base, active, text: text as string }, ...(joined?.slice(0, 2) ?? NOTHING)];
     return text;
   }
 
@@ -392,7 +415,8 @@ export class Expander {
     return holes.make(inputs);
   }
 
-  private blame(error: unknown, label: string | undefined, text: string): unknown {
+  /** The error that leaves the expansion of `text` when `error` comes up inside it. */
+  blame(error: unknown, label: string | undefined, text: string): unknown {
     if (error instanceof ExpansionError) {
       if (label !== undefined) error.chain.push(label);
       return error;

@@ -1,6 +1,7 @@
 /** What the datastores of one thread share: their Python, their log, and the record of what was read. */
 import type { Log } from '../log.js';
 import type { Name } from './name.js';
+import type { Reads } from './reads.js';
 import type { Store } from './store.js';
 import type { Value } from './value.js';
 
@@ -50,25 +51,12 @@ export interface Python {
   items(value: Value): Value[];
 }
 
-let recordings = 0;
-
-/** The names that were looked up in the configuration, whether or not it has them. */
-export class Reads {
-  readonly names: Name[] = [];
-  listedKeys = false;
-  readonly id = ++recordings;
-
-  note(name: Name): void {
-    if (name.seenBy === this.id) return;
-    name.seenBy = this.id;
-    this.names.push(name);
-  }
-}
-
 export class Host {
   reads: Reads | undefined = undefined;
   /** How many expansions are under way, across all datastores. */
   depth = 0;
+  /** Goes up when the disk may have changed, which an expansion can depend on. */
+  outsideChanges = 0;
   /** With reuse off, every write forgets every expansion, as in BitBake. */
   reuse = true;
 

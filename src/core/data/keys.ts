@@ -48,9 +48,13 @@ function gather(store: Store, listOf: (layer: Store) => readonly Name[]): Name[]
   return [...found];
 }
 
+function isSwitchedOn(store: Store, name: Name, flag: string): boolean {
+  const value = store.flag(name, flag);
+  return value === 1 || (value !== null && toBoolean(value, `${name.text}[${flag}]`));
+}
+
 export function isExported(store: Store, name: Name): boolean {
-  const flag = (which: string): boolean => toBoolean(store.flag(name, which), `${name.text}[${which}]`);
-  return flag('export') && !flag('unexport');
+  return isSwitchedOn(store, name, 'export') && !isSwitchedOn(store, name, 'unexport');
 }
 
 /** The names that carry an export or unexport flag, whatever its value. */

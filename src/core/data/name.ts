@@ -1,6 +1,7 @@
 /** Variable names are interned, so that what a name's spelling means is worked out once a thread. */
 import { MetadataError } from '../errors.js';
 import { MOST_OVERRIDES_IN_A_NAME } from '../limits.js';
+import type { Variable } from './variable.js';
 
 export type EditKind = 'append' | 'prepend' | 'remove';
 
@@ -24,18 +25,25 @@ export interface Conditional {
 interface Shape {
   readonly edit: EditShape | undefined;
   readonly conditionals: readonly Conditional[];
-  /** The name up to its first colon. */
-  readonly stem: string;
   readonly hasOldSyntax: boolean;
 }
+
+const PLAIN: Shape = { edit: undefined, conditionals: [], hasOldSyntax: false };
+const MENTIONS_AN_EDIT = /[:_](?:append|prepend|remove)/;
 
 // A capital after the operation, as in A:append:${MACHINE}, makes it a plain name until key expansion renames it.
 const EDIT = /^(.*?):(append|prepend|remove)(?::([^A-Z]*))?$/s;
 export const OLD_SYNTAX = /_(append|prepend|remove)/;
 const STARTS_LIKE_OVERRIDE = /^[a-z0-9]/;
 
+/** One that is about to be listed for its base. */
 export function conditional(base: Name, name: Name, suffix: string): Conditional {
-  return { base, name, suffix, when: suffix.split(':') };
+  name.wasConditional = true;
+  return describeConditional(base, name, suffix);
+}
+
+function describeConditional(base: Name, name: Name, suffix: string): Conditional {
+  return { base, name, suffix, when: suffix.includes(':') ? suffix.split(':') : [suffix] };
 }
 
 function conditionalsOf(name: Name): Conditional[] {
@@ -47,15 +55,15 @@ function conditionalsOf(name: Name): Conditional[] {
     if (found.length === MOST_OVERRIDES_IN_A_NAME) {
       throw new MetadataError(`the name has more than ${MOST_OVERRIDES_IN_A_NAME} overrides`);
     }
-    found.push(conditional(nameOf(text.slice(0, colon)), name, suffix));
+    found.push(describeConditional(nameOf(text.slice(0, colon)), name, suffix));
   }
   return found;
 }
 
 /** FNV-1a, cut to the 30 bits that V8 holds without boxing. */
-export function checksumOf(text: string): number {
-  let sum = 0x811c9dc5;
-  for (let at = 0; at < text.length; at++) sum = Math.imul(sum ^ text.charCodeAt(at), 0x01000193);
+export function checksumOf(text: string, start = 0, end = text.length): number {
+  let sum = 0x811c9dc5 | 0;
+  for (let at = start; at < end; at++) sum = Math.imul(sum ^ text.charCodeAt(at), 0x01000193);
   return (sum ^ (sum >>> 30)) & 0x3fffffff;
 }
 
@@ -65,20 +73,47 @@ const fading = new Map<string, WeakRef<Name>>();
 let sweepAt = FIRST_SWEEP;
 let newcomers: Name[] | undefined;
 let serials = 0;
+/** A bit for the checksum of each name. Where it is clear, there is no need to search. */
+const sieve = new Int32Array(1 << 16);
+let firstHoldsOfCalled = 0;
+
+export function mayBeKnown(checksum: number): boolean {
+  return (sieve[(checksum >>> 5) & 0xffff]! & (1 << checksum)) !== 0;
+}
+
+function addToSieve({ checksum }: Name): void {
+  sieve[(checksum >>> 5) & 0xffff]! |= 1 << checksum;
+}
+
+/** Goes up when a datastore is first given a name that was marked as `isCalled`. */
+export function countOfLateDefinitions(): number {
+  return firstHoldsOfCalled;
+}
+
+/** V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies. */
+export function detached(text: string): string {
+  return text.length < 13 ? text : [text[0], text.slice(1)].join('');
+}
 
 export class Name {
   /** The name holds a reference, so key expansion may rename it. */
   readonly isComputed: boolean;
   /** The last recording that saw this name; see Reads. */
   seenBy = 0;
-  /** How many names were made before it. */
-  readonly serial = serials++;
   /** Its place in a NameTable. */
-  readonly scatter = Math.imul(serials, 0x9e3779b1) >>> 7;
+  readonly scatter = Math.imul(++serials, 0x9e3779b1) >>> 7;
   /** How many parents the deepest datastore had that ever held this name. Lookups pass over deeper ones. */
   deepest = -1;
   /** Whether any datastore ever had a conditional value for it. */
   everHadConditionals = false;
+  /** Whether it ever was the conditional value of another name. */
+  wasConditional = false;
+  /** Signing met a call of it, and relies on no datastore holding it. */
+  isCalled = false;
+  /** Where writes start from in a datastore that lacks it. Null after the first such write, which may be the last. */
+  blank: Variable | null | undefined = undefined;
+  /** The list of renamed variables that it is known not to be in. */
+  notRenamedIn: object | undefined = undefined;
   /** What signing keeps about it. */
   notes: object | undefined = undefined;
   /** The list of library functions that it was last looked for in, and whether it was there. */
@@ -86,15 +121,16 @@ export class Name {
   isInLibrary = false;
   private knownShape: Shape | undefined = undefined;
   private knownReference: string | undefined = undefined;
-  private knownChecksum = 0;
   private flagNames: Map<string, Name> | undefined = undefined;
 
   readonly text: string;
+  /** A short stand-in for the name in the parse cache. Two names that share one only cause a needless parse. */
+  readonly checksum: number;
 
   /** Only `nameOf` gives names that a datastore can use. */
   constructor(text: string) {
-    // V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies.
-    this.text = text.length < 13 ? text : [text[0], text.slice(1)].join('');
+    this.text = detached(text);
+    this.checksum = checksumOf(this.text);
     this.isComputed = text.includes('${');
   }
 
@@ -107,9 +143,20 @@ export class Name {
     return (this.knownReference ??= `\${${this.text}}`);
   }
 
-  /** A short stand-in for the name in the parse cache. Two names that share one only cause a needless parse. */
-  get checksum(): number {
-    return (this.knownChecksum ||= checksumOf(this.text));
+  /** The name up to its first colon. */
+  get stem(): string {
+    const { text } = this;
+    const colon = this.shape === PLAIN ? -1 : text.indexOf(':');
+    return colon < 0 ? text : text.slice(0, colon);
+  }
+
+  get wasEverHeld(): boolean {
+    return this.deepest >= 0 || this.everHadConditionals;
+  }
+
+  /** Comes before `deepest` or `everHadConditionals` is raised. */
+  hold(): void {
+    if (this.isCalled && !this.wasEverHeld) firstHoldsOfCalled++;
   }
 
   /** The name NAME[flag]. */
@@ -122,14 +169,15 @@ export class Name {
 
   private analyse(): Shape {
     const { text } = this;
-    const [, base, kind, when] = (text.includes(':') && EDIT.exec(text)) || [];
+    if (!MENTIONS_AN_EDIT.test(text))
+      return text.includes(':') ? { edit: undefined, conditionals: conditionalsOf(this), hasOldSyntax: false } : PLAIN;
+    const [, base, kind, when] = EDIT.exec(text) ?? [];
     return {
       edit:
         base === undefined
           ? undefined
           : { base: nameOf(base), kind: kind as EditKind, when: when ? when.split(':') : [] },
       conditionals: conditionalsOf(this),
-      stem: text.includes(':') ? text.slice(0, text.indexOf(':')) : text,
       hasOldSyntax: !text.startsWith('__anon_') && OLD_SYNTAX.test(text),
     };
   }
@@ -138,7 +186,7 @@ export class Name {
 /** Undefined for a name that nothing in this thread holds, so that no datastore can have it. */
 export function knownName(text: string): Name | undefined {
   let name = names.get(text);
-  if (name || fading.size === 0) return name;
+  if (name || fading.size === 0 || !mayBeKnown(checksumOf(text))) return name;
   name = fading.get(text)?.deref();
   if (name) names.set(name.text, name);
   return name;
@@ -149,12 +197,9 @@ export function nameOf(text: string): Name {
   if (name) return name;
   name = new Name(text);
   names.set(name.text, name);
+  addToSieve(name);
   newcomers?.push(name);
   return name;
-}
-
-export function countOfNames(): number {
-  return serials;
 }
 
 /** Each recipe brings hundreds of names of its own. Those that `work` adds last only while something holds them. */
@@ -169,7 +214,13 @@ export function withPassingNames<Result>(work: () => Result): Result {
       fading.set(name.text, new WeakRef(name));
     }
     if (fading.size > sweepAt) {
-      for (const [text, held] of fading) if (!held.deref()) fading.delete(text);
+      sieve.fill(0);
+      names.forEach(addToSieve);
+      fading.forEach((held, text) => {
+        const name = held.deref();
+        if (name) addToSieve(name);
+        else fading.delete(text);
+      });
       sweepAt = 2 * fading.size + FIRST_SWEEP;
     }
   }

@@ -2,6 +2,15 @@
 import type { Conditional, Name } from './name.js';
 import { NameTable } from './name-table.js';
 
+const LONG_LIST = 40;
+const indexes = new WeakMap<readonly Conditional[], Map<string, number[]> | null>();
+
+function indexOf(candidates: readonly Conditional[]): Map<string, number[]> {
+  const index = new Map<string, number[]>();
+  candidates.forEach(({ when }, at) => index.get(when[0]!)?.push(at) ?? index.set(when[0]!, [at]));
+  return index;
+}
+
 export class Overrides {
   static readonly none = new Overrides([]);
   /** Each override's first position. */
@@ -18,7 +27,8 @@ export class Overrides {
     return true;
   }
 
-  choose(candidates: readonly Conditional[]): Name | undefined {
+  choose(all: readonly Conditional[]): Name | undefined {
+    const candidates = all.length < LONG_LIST ? all : this.shortlist(all);
     let best: Name | undefined;
     let bestRank = -1;
     for (let at = 0; at < candidates.length; at++) {
@@ -33,6 +43,19 @@ export class Overrides {
       }
     }
     return best;
+  }
+
+  /** Those whose first override is active, in their order. A list by recipe name has one entry for every recipe. */
+  private shortlist(all: readonly Conditional[]): readonly Conditional[] {
+    let index = indexes.get(all);
+    if (!index) {
+      // An index only pays for a list that is asked again.
+      indexes.set(all, index === undefined ? null : (index = indexOf(all)));
+      if (!index) return all;
+    }
+    const places: number[] = [];
+    for (const override of this.ranks.keys()) places.push(...(index.get(override) ?? []));
+    return places.sort((a, b) => a - b).map((at) => all[at]!);
   }
 
   /**
@@ -82,6 +105,7 @@ export class Conditionals {
       this.recent = this.recent.copy();
       this.isShared = false;
     }
+    base.hold();
     base.everHadConditionals = true;
     this.recent.set(base, list ?? null);
   }

@@ -12,7 +12,7 @@ import { NameTable } from './name-table.js';
 import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
 import { Conditionals } from './overrides.js';
 import { isList, isTruthy, type Value } from './value.js';
-import { NO_EDITS, Variable, weakFlagName } from './variable.js';
+import { EMPTY, NO_EDITS, Variable, type Write, type WriteKey } from './variable.js';
 import type { Variables } from './variables.js';
 
 const RENAMED_VARIABLES = nameOf('BB_RENAMED_VARIABLES');
@@ -20,6 +20,16 @@ const FIRST_OVERRIDE_INPUTS: ReadonlySet<Name> = new Set([nameOf('OVERRIDES'), n
 const NO_FILTERS: ReadonlyMap<string, string> = new Map();
 /** Set when a renamed variable was written; the recipe then fails as it is finalised. */
 export const SAW_RENAMED = '_FAILPARSINGERRORHANDLED';
+
+/** Outside a recording, each write is an occasion of its own. */
+let occasions = 0;
+
+function placeAmong(list: readonly Conditional[] | undefined, name: Name, suffix: string): number {
+  if (!list || !name.wasConditional) return -1;
+  let at = 0;
+  while (at < list.length && (list[at]!.name !== name || list[at]!.suffix !== suffix)) at++;
+  return at < list.length ? at : -1;
+}
 
 export class Store implements Variables {
   variables = new NameTable<Variable>();
@@ -39,7 +49,7 @@ export class Store implements Variables {
   isForgetful = false;
   /** Marks the variables that this layer may change in place. */
   owner: object = {};
-  /** Changes that BitBake's expansion cache overlooks until the next write: a parent's writes, and new filters. */
+  /** Changes that BitBake's expansion cache overlooks until the next write: a parent's, the disk's, and new filters. */
   private unseenChanges: number;
   private readonly depth: number;
 
@@ -79,7 +89,10 @@ export class Store implements Variables {
   }
 
   put(name: Name, variable: Variable): void {
-    if (name.deepest < this.depth) name.deepest = this.depth;
+    if (name.deepest < this.depth) {
+      name.hold();
+      name.deepest = this.depth;
+    }
     this.variables.set(name, variable);
   }
 
@@ -94,7 +107,7 @@ export class Store implements Variables {
   }
 
   filterOf(name: Name): string | undefined {
-    return this.filters.size ? this.filters.get(name.shape.stem) : undefined;
+    return this.filters.size ? this.filters.get(name.stem) : undefined;
   }
 
   value(name: Name): Value {
@@ -173,7 +186,7 @@ export class Store implements Variables {
         for (const one of candidates) if (overrides.allActive(one.when)) this.unset(one.name, origin);
         this.conditionals.replace(name, undefined);
       }
-      this.writable(name).edits = NO_EDITS;
+      if (this.lookup(name)?.edits.length) this.write(name, 'dropEdits', undefined, null);
     }
     this.assign(name, value, origin);
   }
@@ -184,22 +197,19 @@ export class Store implements Variables {
     if (typeof value === 'string' && value.length > LONGEST_VALUE) throw valueTooLong(name.text);
     const { edit } = name.shape;
     const target = edit?.base ?? name;
-    const variable = this.writable(target);
-    if (edit) {
-      variable.edits = [...variable.edits, { kind: edit.kind, text: value, when: edit.when }];
-      const op = edit.when.length ? `:${edit.kind}[${edit.when.join(':')}]` : `:${edit.kind}`;
-      if (origin) this.record(target, { ...origin, op, detail: value });
-    } else {
-      variable.content = value;
-      if (origin) this.record(name, { op: 'set', detail: value, ...origin });
+    this.write(target, edit ? 'edit' : 'content', edit, value);
+    if (origin && this.history?.recording) {
+      const op = edit && (edit.when.length ? `:${edit.kind}[${edit.when.join(':')}]` : `:${edit.kind}`);
+      this.record(target, op ? { ...origin, op, detail: value } : { op: 'set', detail: value, ...origin });
     }
     this.valueChanged(target, name, value);
   }
 
   assignWeak(name: Name, value: Value, origin?: Origin): void {
     this.checkRenamed(name, name.text, origin);
-    this.writable(name).weak = value;
-    if (origin) this.record(name, { op: 'set', detail: value, ...origin, flag: '_defaultval' });
+    this.write(name, 'weak', undefined, value);
+    if (origin && this.history?.recording)
+      this.record(name, { op: 'set', detail: value, ...origin, flag: '_defaultval' });
     this.valueChanged(name, name, value);
   }
 
@@ -208,18 +218,14 @@ export class Store implements Variables {
   }
 
   unset(name: Name, origin?: Origin): void {
-    if (origin) this.record(name, { ...origin, op: 'del', detail: '' });
-    this.put(name, new Variable(this.owner));
+    if (origin && this.history?.recording) this.record(name, { ...origin, op: 'del', detail: '' });
+    this.put(name, EMPTY);
     if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
     this.changed(name);
     for (const { base, suffix } of name.shape.conditionals) {
       const list = this.conditionalsOf(base);
-      const at = list?.findIndex((one) => one.name === name && one.suffix === suffix) ?? -1;
-      if (at >= 0)
-        this.conditionals.replace(
-          base,
-          list!.filter((_, index) => index !== at),
-        );
+      const at = placeAmong(list, name, suffix);
+      if (at >= 0) this.conditionals.replace(base, list!.toSpliced(at, 1));
       this.expander.forget(base);
     }
   }
@@ -228,8 +234,8 @@ export class Store implements Variables {
     if (typeof value === 'string' && value.length > LONGEST_VALUE) throw valueTooLong(`${name.text}[${flag}]`);
     if (name === RENAMED_VARIABLES) this.renamed = new Map(this.renamed).set(flag, this.show(value) ?? '');
     this.checkRenamed(name, name.text, origin);
-    if (origin) this.record(name, { op: 'set', detail: value, ...origin, flag });
-    this.writable(name).writableFlags().set(flag, value);
+    if (origin && this.history?.recording) this.record(name, { op: 'set', detail: value, ...origin, flag });
+    this.write(name, 'flag', flag, value);
     if (flag === 'export' || flag === 'unexport') this.exportedNames.push(name);
   }
 
@@ -237,18 +243,17 @@ export class Store implements Variables {
     const found = this.lookup(name);
     if (!found || found.isEmpty) return this.changed(name);
     // Even with nothing to delete, the variable stops following the parent's.
-    if (!this.writable(name).flags?.has(flag)) return;
+    if (!found.flags?.has(flag)) return this.write(name, 'nothing', undefined, null);
     if (origin) this.record(name, { ...origin, op: 'delFlag', detail: '', flag });
-    const flags = this.writable(name).writableFlags();
-    flags.delete(flag);
-    flags.delete(weakFlagName(flag));
+    this.write(name, 'dropFlag', flag, null);
   }
 
   /** Also drops edits and the weak default. Without a value of its own, the parent's variable shows again. */
   deleteFlags(name: Name): void {
-    const { content } = this.writable(name);
+    const content = this.lookup(name)?.content;
+    this.write(name, 'nothing', undefined, null);
     if (content === undefined) this.variables.set(name, undefined);
-    else this.put(name, Object.assign(new Variable(this.owner), { content }));
+    else this.put(name, new Variable(this.owner).take('content', undefined, content));
   }
 
   /** Moves the value, the edits and the conditional values, but no flags. */
@@ -263,10 +268,7 @@ export class Store implements Variables {
       this.assign(to, value);
     }
     const edits = this.lookup(from)?.edits ?? NO_EDITS;
-    if (edits.length) {
-      const variable = this.writable(to);
-      variable.edits = [...variable.edits, ...edits];
-    }
+    for (const edit of edits) this.write(to, 'edit', edit, edit.text);
     const candidates = this.conditionalsOf(from);
     if (candidates) this.conditionals.replace(to, []);
     for (const { name, suffix } of candidates ?? []) {
@@ -276,7 +278,7 @@ export class Store implements Variables {
     }
     if (value === null) this.addConditionals(to);
     this.changed(to);
-    if (origin) this.record(from, { ...origin, op: 'rename (to)', detail: to.text });
+    if (origin && this.history?.recording) this.record(from, { ...origin, op: 'rename (to)', detail: to.text });
     this.unset(from);
   }
 
@@ -293,7 +295,9 @@ export class Store implements Variables {
   }
 
   private ancestorWrites(): number {
-    return this.parent ? this.parent.writes + this.parent.ancestorWrites() : 0;
+    let count = this.host.outsideChanges;
+    for (let layer = this.parent; layer; layer = layer.parent) count += layer.writes;
+    return count;
   }
 
   private changed(name: Name): void {
@@ -306,14 +310,17 @@ export class Store implements Variables {
     expander.forgetUntracked();
   }
 
-  private writable(name: Name): Variable {
+  private write(name: Name, write: Write, key: WriteKey, value: Value): void {
     this.changed(name);
+    const { owner, host } = this;
     const found = this.lookup(name);
-    if (found?.owner === this.owner) return found;
-    const variable = found?.copyFor(this.owner) ?? new Variable(this.owner);
+    if (found?.owner === owner) return void found.take(write, key, value);
     if (name.isComputed && !this.variables.get(name)) this.computedNames.push(name);
-    this.put(name, variable);
-    return variable;
+    let start = found === EMPTY ? undefined : found;
+    if (!start && name.blank === undefined) name.blank = null;
+    else start ??= name.blank ??= new Variable(undefined);
+    if (start && host.reuse) this.put(name, start.after(write, key, value, owner, host.reads?.id ?? --occasions));
+    else this.put(name, (start ?? EMPTY).copyFor(owner).take(write, key, value));
   }
 
   private valueChanged(name: Name, spelled: Name, value: Value): void {
@@ -322,10 +329,13 @@ export class Store implements Variables {
   }
 
   private addConditionals(name: Name): void {
-    for (const added of name.shape.conditionals) {
-      const list = this.conditionalsOf(added.base) ?? [];
-      if (list.some((one) => one.name === name && one.suffix === added.suffix)) continue;
-      this.conditionals.replace(added.base, [...list, added]);
+    const { conditionals } = name.shape;
+    for (let at = 0; at < conditionals.length; at++) {
+      const added = conditionals[at]!;
+      const list = this.conditionalsOf(added.base);
+      if (placeAmong(list, name, added.suffix) >= 0) continue;
+      name.wasConditional = true;
+      this.conditionals.replace(added.base, list ? [...list, added] : [added]);
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
     }
@@ -347,16 +357,20 @@ export class Store implements Variables {
   }
 
   private checkSpelling(name: Name, origin: Origin | undefined): void {
-    const { shape } = name;
-    if (shape.hasOldSyntax) throw oldSyntaxError(name.text);
-    this.checkRenamed(name, shape.stem, origin);
+    if (name.shape.hasOldSyntax) throw oldSyntaxError(name.text);
+    if (name.notRenamedIn !== this.renamed) this.checkRenamed(name, name.stem, origin);
   }
 
   private checkRenamed(name: Name, stem: string, origin: Origin | undefined): void {
-    const replacement = this.renamed.get(stem);
-    if (replacement === undefined) return;
+    const { renamed } = this;
+    if (name.notRenamedIn === renamed) return;
+    const replacement = renamed.get(stem);
+    if (replacement === undefined) {
+      if (!name.text.includes(':') || !(renamed.has(name.text) || renamed.has(name.stem))) name.notRenamedIn = renamed;
+      return;
+    }
     const where = origin ? `${origin.file}:${origin.line}: ` : '';
     this.host.log(Level.errorOnce, where + renamedMessage(name.text, stem, replacement));
-    this.writable(nameOf(SAW_RENAMED)).content = true;
+    this.write(nameOf(SAW_RENAMED), 'content', undefined, true);
   }
 }

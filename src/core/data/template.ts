@@ -15,7 +15,7 @@ export class Holes<Hole> {
   private oldest = 0;
 
   constructor(
-    private readonly literals: readonly string[],
+    readonly literals: readonly string[],
     readonly holes: readonly Hole[],
   ) {}
 
@@ -96,9 +96,15 @@ function splitAtReferences(text: string): Holes<Name> | null {
   return new Holes(literals, names);
 }
 
+/** Closed text holds nothing to expand, and cannot come to when more is put behind it. */
+export function isClosed(text: string): boolean {
+  return !text.includes('${') && !text.endsWith('$');
+}
+
 export class Template {
   private knownReferences: Holes<Name> | null | undefined = undefined;
   private knownExpressions: Holes<string> | null | undefined = undefined;
+  private knownPlain: boolean | undefined = undefined;
 
   constructor(
     readonly text: string,
@@ -109,6 +115,11 @@ export class Template {
   get references(): Holes<Name> | null {
     if (this.knownReferences === undefined) this.knownReferences = splitAtReferences(this.text);
     return this.knownReferences;
+  }
+
+  /** With closed text in place of its references, it is closed itself. */
+  get isPlain(): boolean {
+    return (this.knownPlain ??= ((this.isOpen && this.references?.literals) || [this.text]).every(isClosed));
   }
 
   get expressions(): Holes<string> | null {

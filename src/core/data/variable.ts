@@ -1,6 +1,6 @@
 import type { EditKind } from './name.js';
 import type { Template } from './template.js';
-import type { Value } from './value.js';
+import { isList, type Value } from './value.js';
 
 export interface Edit {
   readonly kind: EditKind;
@@ -12,33 +12,69 @@ export const NO_EDITS: readonly Edit[] = [];
 /** Flags with this prefix hold the ??= default of the flag named by the rest. */
 export const WEAK_FLAG = '_defaultval_flag_';
 
-/** All that one layer of a datastore knows under one name. Only its owner may change it; others copy it first. */
+/** The ways to write to a variable. The key is a flag's name, or the shape of an edit. */
+export type Write = 'content' | 'weak' | 'edit' | 'dropEdits' | 'flag' | 'dropFlag' | 'nothing';
+type EditShape = Pick<Edit, 'kind' | 'when'>;
+export type WriteKey = string | EditShape | undefined;
+
+/** A write that a variable has been given, and where it leads once a second recipe has made it. */
+class Step {
+  result: Variable | undefined = undefined;
+
+  constructor(
+    readonly write: Write,
+    readonly key: WriteKey,
+    readonly value: Value,
+    readonly occasion: number,
+    public next: Step | undefined,
+  ) {}
+}
+
+/** The text that a variable's edits made of `base`, while those with a bit in `active` applied. */
+export interface Joined {
+  readonly base: Value;
+  readonly active: number;
+  readonly text: string;
+}
+
+const MOST_STEPS = 6;
+const LONGEST_SHARED_LIST = 64;
+
+function isShareable(value: Value): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return isList(value) && value.length <= LONGEST_SHARED_LIST && value.every((item) => typeof item === 'string');
+}
+
+function isSame(a: Value, b: Value): boolean {
+  if (a === b) return true;
+  if (typeof a !== 'object' || !isList(a) || !isList(b) || a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
+/**
+ * All that one layer of a datastore knows under one name. Only its owner may change it; others copy it first.
+ *
+ * Classes make the same writes in recipe after recipe. Such a write leads to the same ownerless variable each time, so
+ * whatever was worked out about that variable serves them all.
+ */
 export class Variable {
   /** Undefined when never assigned. Null hides the weak default. */
   content: Value | undefined = undefined;
   weak: Value | undefined = undefined;
   edits = NO_EDITS;
   flags: Map<string, Value> | undefined = undefined;
-  /** The last result of applying `edits`. Handing out the same string again spares hashing it again. */
-  joined: { base: Value; active: number; edits: readonly Edit[]; text: string } | undefined = undefined;
+  /** The last results of applying `edits`. Handing out the same string again spares comparing it. */
+  joined: Joined[] | undefined = undefined;
   /** What the signer made of the flags. A write to them drops it. */
   traits: object | undefined = undefined;
   /** That of the text that was last expanded for it, which spares a search among all templates. */
   template: Template | undefined = undefined;
   private ownsFlags = false;
+  /** The most recently used comes first. */
+  private steps: Step | undefined = undefined;
 
-  constructor(readonly owner: object) {}
-
-  copyFor(owner: object): Variable {
-    const copy = new Variable(owner);
-    copy.content = this.content;
-    copy.weak = this.weak;
-    copy.edits = this.edits;
-    copy.flags = this.flags;
-    copy.traits = this.traits;
-    this.ownsFlags = false;
-    return copy;
-  }
+  constructor(readonly owner: object | undefined) {}
 
   /** An empty variable is what `unset` leaves, to hide the layers below. */
   get isEmpty(): boolean {
@@ -48,18 +84,6 @@ export class Variable {
   /** The value that assignments left, before overrides and edits. */
   assigned(withWeak: boolean): Value {
     return (this.content === undefined && withWeak ? this.weak : this.content) ?? null;
-  }
-
-  writableFlags(): Map<string, Value> {
-    this.traits = undefined;
-    if (!this.ownsFlags || !this.flags) {
-      const flags = new Map<string, Value>();
-      // Twice as fast as handing the constructor a Map.
-      this.flags?.forEach((value, flag) => flags.set(flag, value));
-      this.flags = flags;
-      this.ownsFlags = true;
-    }
-    return this.flags;
   }
 
   flag(flag: string, withWeak: boolean): Value {
@@ -72,15 +96,87 @@ export class Variable {
   /** The flags that layers see: weak defaults count, and names that start with `_` or `:` are the engine's. */
   publicFlags(): Map<string, Value> {
     const found = new Map<string, Value>();
-    for (const [flag, value] of this.flags ?? []) {
-      if (flag.startsWith(WEAK_FLAG)) {
-        const plain = flag.slice(WEAK_FLAG.length);
-        if (!this.flags!.has(plain)) found.set(plain, value);
-      } else if (flag[0] !== '_' && flag[0] !== ':') found.set(flag, value);
-    }
+    this.flags?.forEach((value, flag, flags) => {
+      if (flag[0] !== '_' && flag[0] !== ':') found.set(flag, value);
+      else if (flag.startsWith(WEAK_FLAG) && !flags.has(flag.slice(WEAK_FLAG.length)))
+        found.set(flag.slice(WEAK_FLAG.length), value);
+    });
     return found;
   }
+
+  /** Makes the write in place. */
+  take(write: Write, key: WriteKey, value: Value): this {
+    this.steps = undefined;
+    if (write === 'content') this.content = value;
+    else if (write === 'flag') this.writableFlags().set(key as string, value);
+    else if (write === 'weak') this.weak = value;
+    else if (write === 'dropFlag') {
+      const flags = this.writableFlags();
+      flags.delete(key as string);
+      flags.delete(weakFlagName(key as string));
+    } else if (write !== 'nothing') {
+      const shape = key as EditShape;
+      this.edits = write === 'edit' ? [...this.edits, { kind: shape.kind, text: value, when: shape.when }] : NO_EDITS;
+      this.joined = undefined;
+    }
+    return this;
+  }
+
+  /**
+   * This variable as it would be after the write. The result is shared if the write was made before on another
+   * `occasion`, and belongs to `owner` otherwise.
+   */
+  after(write: Write, key: WriteKey, value: Value, owner: object, occasion: number): Variable {
+    let before: Step | undefined;
+    let count = 0;
+    for (let step = this.steps; step; before = step, step = step.next) {
+      if (step.write === write && isSame(step.value, value) && isSameKey(step.key, key)) {
+        if (before) {
+          before.next = step.next;
+          step.next = this.steps;
+          this.steps = step;
+        }
+        if (step.result) return step.result;
+        if (step.occasion === occasion) return this.copyFor(owner).take(write, key, value);
+        return (step.result = this.copyFor(undefined).take(write, key, value));
+      }
+      if (++count === MOST_STEPS) before!.next = undefined;
+    }
+    if (isShareable(value)) this.steps = new Step(write, key, value, occasion, this.steps);
+    return this.copyFor(owner).take(write, key, value);
+  }
+
+  copyFor(owner: object | undefined): Variable {
+    const copy = new Variable(owner);
+    copy.content = this.content;
+    copy.weak = this.weak;
+    copy.edits = this.edits;
+    copy.flags = this.flags;
+    copy.traits = this.traits;
+    copy.template = this.template;
+    this.ownsFlags = false;
+    return copy;
+  }
+
+  private writableFlags(): Map<string, Value> {
+    this.traits = undefined;
+    if (!this.ownsFlags || !this.flags) {
+      const flags = new Map<string, Value>();
+      // Twice as fast as handing the constructor a Map.
+      this.flags?.forEach((value, flag) => flags.set(flag, value));
+      this.flags = flags;
+      this.ownsFlags = true;
+    }
+    return this.flags;
+  }
 }
+
+function isSameKey(a: WriteKey, b: WriteKey): boolean {
+  return a === b || (typeof a === 'object' && typeof b === 'object' && a.kind === b.kind && isSame(a.when, b.when));
+}
+
+/** What `unset` leaves. */
+export const EMPTY = new Variable(undefined);
 
 const weakFlagNames = new Map<string, string>();
 

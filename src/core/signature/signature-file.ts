@@ -10,8 +10,8 @@ function asSet(names: Iterable<string>): { _set_object: string[] } {
   return { _set_object: [...new Set(names)] };
 }
 
-function namesOf(inputs: readonly Input[]): string[] {
-  return inputs.map(({ name }) => name.text);
+function namesOf(inputs: readonly Pick<Input, 'text'>[]): string[] {
+  return inputs.map(({ text }) => text);
 }
 
 function needsOf({ needs, needsExports }: Input, { exports }: Signatures): string[] {
@@ -21,7 +21,7 @@ function needsOf({ needs, needsExports }: Input, { exports }: Signatures): strin
 export function inputValues(signatures: Signatures, task: string): InputValues {
   const signature = signatures.tasks.get(task);
   const inputs = signature ? [signature.task, ...signature.inputs()] : [];
-  return Object.fromEntries(inputs.map(({ name, value }) => [name.text, value]));
+  return Object.fromEntries(inputs.map(({ text, value }) => [text, value]));
 }
 
 export function describeBaseHash(signatures: Signatures, task: string): Record<string, unknown> {
@@ -30,7 +30,7 @@ export function describeBaseHash(signatures: Signatures, task: string): Record<s
   const all = signature ? [signature.task, ...inputs] : [];
   return {
     taskdeps: asSet(namesOf(inputs)),
-    gendeps: Object.fromEntries(inputs.map((input) => [input.name.text, asSet(needsOf(input, signatures))])),
+    gendeps: Object.fromEntries(inputs.map((input) => [input.text, asSet(needsOf(input, signatures))])),
     varvals: Object.fromEntries(all.map(({ text, number, value }) => [text, number ?? value])),
   };
 }
@@ -42,8 +42,8 @@ export function describeInputs(signatures: Signatures): Record<string, string | 
   return [
     Object.fromEntries(tasks.map(([task, { hash }]) => [task, hash])),
     Object.fromEntries(tasks.map(([task, signature]) => [task, namesOf(signature.inputs())])),
-    Object.fromEntries(inputs.map((input) => [input.name.text, needsOf(input, signatures)])),
-    Object.fromEntries(inputs.map(({ name, value }) => [name.text, value])),
+    Object.fromEntries(inputs.map((input) => [input.text, needsOf(input, signatures)])),
+    Object.fromEntries(inputs.map(({ text, value }) => [text, value])),
   ];
 }
 

@@ -1,0 +1,234 @@
+/** Finds what an input needs, and the text that stands for it. Every detail is BitBake's. */
+import type { CodeFacts } from '../data/host.js';
+import { checksumOf, detached, knownName, mayBeKnown, type Name, nameOf } from '../data/name.js';
+import type { Store } from '../data/store.js';
+import { isTruthy } from '../data/value.js';
+import type { Release } from '../release.js';
+import { sorted, words } from '../text/words.js';
+import { Input, Notes, notesOn } from './input.js';
+import { isCallable, NONE, Premises, type Readings } from './premises.js';
+import { shellCalls } from './shell-calls.js';
+import type { Traits } from './traits.js';
+
+type Tests = ReadonlyMap<string, readonly string[]>;
+
+/** What bears on every input. Recipes that agree on it get the same object. */
+export interface Rules {
+  /** BB_BASEHASH_IGNORE_VARS. */
+  readonly ignored: ReadonlySet<Name>;
+  /** BB_SIGNATURE_EXCLUDE_FLAGS. */
+  readonly flagsText: string | undefined;
+  readonly ignoredFlags: ReadonlySet<string>;
+  readonly release: Release;
+}
+
+const LONG_LIST = 400;
+const ONLY_PLAIN_WORDS = /^[\t\n !-~]*$/;
+
+/** The words of the last few texts. The same lists come up in every recipe. */
+function remembering<Result>(make: (found: string[]) => Result): (text: string | undefined) => Result {
+  const known = new Map<string | undefined, Result>();
+  return (text) => {
+    let result = known.get(text);
+    if (result) return result;
+    if (known.size >= 500) known.clear();
+    known.set(text, (result = make(words(text))));
+    return result;
+  };
+}
+
+export const wordSet = remembering((found) => new Set(found));
+const nameList = remembering((found) => found.map(nameOf));
+
+function joinTests(all: Tests | undefined, more: Tests): Tests {
+  if (!all) return more;
+  const joined = new Map(all);
+  for (const [variable, items] of more) joined.set(variable, [...new Set([...(all.get(variable) ?? NONE), ...items])]);
+  return joined;
+}
+
+/** The work on one variant's inputs. */
+export class Derivation {
+  /** What the input at hand rests on, what it needs so far, and the names that its [vardepsexclude] takes out. */
+  private premises!: Premises;
+  private needs: Notes[] = [];
+  private excluded: readonly Name[] = NONE;
+  /**
+   * [vardeps] lists hundreds of names for each recipe that nothing else mentions, such as pkg_prerm:zlib-doc. Interning
+   * those would double a thread's memory, so they live only here, by checksum.
+   */
+  private readonly strangers = new Map<number, Notes>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly rules: Rules,
+    private readonly exportedNames: readonly Name[],
+  ) {}
+
+  ofLibraryFunction(name: Name, readings: Readings, facts: CodeFacts): Premises {
+    this.begin(name, readings);
+    return this.end(this.withTests(readings.raw as string, this.addFacts(facts, undefined)));
+  }
+
+  ofFlag(name: Name, readings: Readings): Premises {
+    const { input } = this.begin(name, readings);
+    this.addExpansion(readings);
+    if (typeof readings.raw === 'number') input.number = readings.raw;
+    return this.end(this.store.show(readings.raw) ?? null);
+  }
+
+  ofVariable(name: Name, readings: Readings, traits: Traits | undefined): Premises {
+    const { store } = this;
+    const premises = this.begin(name, readings);
+    if (!traits) return this.end(this.text(premises));
+    const { lists } = premises;
+    if (traits.excludes) this.excluded = nameList(lists[0]);
+    for (let at = traits.excludes ? 1 : 0; at < lists.length; at++) this.needListed(lists[at]!);
+    let value: string | null;
+    if (traits.kind === 'python') value = this.python(name, premises.raw as string, traits);
+    else if (traits.kind === 'fixed') value = store.show(premises.raw) ?? null;
+    else {
+      if (traits.kind === 'shell') this.addCalls(shellCalls(premises.script, this.rules.release, name, traits.flags));
+      value = this.text(premises);
+    }
+    for (const unwanted of store.show(traits.flags.get('vardepvalueexclude') ?? null)?.split('|') ?? NONE) {
+      if (unwanted) value = value?.replaceAll(unwanted, '') ?? null;
+    }
+    this.need(traits.counted);
+    if (traits.kind === 'shell') {
+      premises.input.needsExports = !this.excluded.some((one) => this.exportedNames.includes(one));
+      if (!premises.input.needsExports) this.need(this.exportedNames);
+      // The exported names differ from recipe to recipe.
+      if (this.excluded.length) premises.isComplete = false;
+    }
+    return this.end(value);
+  }
+
+  private begin(name: Name, readings: Readings): Premises {
+    this.needs = [];
+    this.excluded = NONE;
+    this.premises = new Premises(readings, new Input(name.text), this.rules);
+    // Only Python knows whether an object still prints the same.
+    if (typeof readings.raw === 'object' && readings.raw !== null) this.premises.isComplete = false;
+    return this.premises;
+  }
+
+  private end(value: string | null): Premises {
+    const { premises, needs } = this;
+    premises.input.value = value;
+    if (needs.length) premises.input.needs = needs;
+    premises.noteReads(this.store);
+    return premises;
+  }
+
+  private need(names: readonly Name[]): void {
+    for (let at = 0; at < names.length; at++) this.needOne(names[at]!);
+  }
+
+  private needOne(name: Name): void {
+    const { excluded } = this;
+    if (!this.rules.ignored.has(name) && !(excluded.length && excluded.includes(name))) this.needs.push(notesOn(name));
+  }
+
+  private needListed(text: string): void {
+    if (text.length < LONG_LIST || !ONLY_PLAIN_WORDS.test(text)) return this.need(nameList(text));
+    for (let start = 0, end = 0; end <= text.length; end++) {
+      if (end < text.length && text.charCodeAt(end) > 0x20) continue;
+      if (end > start) this.needWord(text, start, end);
+      start = end + 1;
+    }
+  }
+
+  private needWord(text: string, start: number, end: number): void {
+    const checksum = checksumOf(text, start, end);
+    const word = text.slice(start, end);
+    const name = mayBeKnown(checksum) ? knownName(word) : undefined;
+    if (name) return this.needOne(name);
+    let stranger = this.strangers.get(checksum);
+    // Only the Python libraries can say whether they hold a dotted name.
+    if (stranger ? stranger.text !== word : word.includes('.') || word.endsWith(']')) return this.needOne(nameOf(word));
+    if (!stranger) {
+      this.strangers.set(checksum, (stranger = new Notes(detached(word), undefined)));
+      this.store.host.reads?.noteChecksum(checksum);
+    }
+    this.premises.isComplete = false;
+    this.needs.push(stranger);
+  }
+
+  private python(name: Name, code: string, { flags }: Traits): string {
+    const place = () => ({
+      file: String(flags.get('filename') ?? name.text),
+      line: Number(flags.get('lineno')) + 1 || 1,
+    });
+    return this.withTests(code, this.addFacts(this.store.host.python.analyse(code, place), undefined));
+  }
+
+  private text(readings: Readings): string {
+    const { raw, removals } = readings;
+    const text = typeof raw === 'string' ? raw : isTruthy(raw) ? this.store.show(raw)! : '';
+    let value = this.withTests(text, this.addExpansion(readings));
+    if (removals.length === 0) return value;
+    this.premises.isComplete = false;
+    for (const [index, operand] of sorted(removals).entries()) {
+      const removal = this.store.expansionOf(operand);
+      const needed = this.needs.length;
+      const tests = this.addExpansion(removal);
+      // An inherited slip: only the first operand's references become dependencies, and none of its calls.
+      this.needs.length = needed;
+      if (index === 0) {
+        this.need(removal.references);
+        for (const code of removal.expressions) this.need(this.store.host.python.analyse(code).references);
+      }
+      value = this.withTests(`${value}\n_remove of ${operand}`, tests);
+    }
+    return value;
+  }
+
+  private addExpansion({ references, expressions }: Pick<Readings, 'references' | 'expressions'>): Tests | undefined {
+    this.need(references);
+    let tests: Tests | undefined;
+    for (let at = 0; at < expressions.length; at++)
+      tests = this.addFacts(this.store.host.python.analyse(expressions[at]!), tests);
+    return tests;
+  }
+
+  private addFacts({ references, calls, tests }: CodeFacts, earlier: Tests | undefined): Tests | undefined {
+    this.need(references);
+    this.addCalls(calls);
+    return tests.size ? joinTests(earlier, tests) : earlier;
+  }
+
+  /** Only a call of a variable or of a library function counts. */
+  private addCalls(calls: readonly Name[]): void {
+    const { store, premises } = this;
+    for (let at = 0; at < calls.length; at++) {
+      const name = calls[at]!;
+      let counts;
+      if (name.wasEverHeld) premises.calls.push(name, (counts = isCallable(store, name)));
+      else {
+        name.isCalled = true;
+        // The mark lasts only while something holds the name.
+        premises.foreignNames.push(name);
+        premises.foreignCalls.push(name.checksum);
+        counts = store.host.python.hasLibraryFunction(name);
+      }
+      if (counts && !name.text.startsWith('__')) this.needOne(name);
+    }
+  }
+
+  /** A test for a word depends on the outcome, not on the whole variable. */
+  private withTests(value: string, tests: Tests | undefined): string {
+    if (!tests) return value;
+    for (const variable of sorted(tests.keys())) {
+      const name = nameOf(variable);
+      if (this.excluded.includes(name) || this.rules.ignored.has(name)) continue;
+      const text = this.store.show(this.store.value(name));
+      this.premises.tests.push(name, text);
+      const present = wordSet(text);
+      for (const item of sorted(new Set(tests.get(variable)))) {
+        value += `\n${variable}{${item}} = ${words(item).every((word) => present.has(word)) ? 'Set' : 'Unset'}`;
+      }
+    }
+    return value;
+  }
+}

@@ -1,0 +1,45 @@
+import type { Name } from '../data/name.js';
+import { isTruthy, type Value } from '../data/value.js';
+import type { Variable } from '../data/variable.js';
+import type { Keeper, Premises } from './premises.js';
+
+const LISTS_OF_FUNCTIONS = ['vardepsexclude', 'prefuncs', 'postfuncs', 'exports', 'vardeps'];
+const LISTS_OF_VARIABLES = ['vardepsexclude', 'vardeps'];
+
+/** What a variable's flags say about its signature. Most variables bring theirs unchanged from the configuration. */
+export class Traits implements Keeper {
+  readonly kind: 'fixed' | 'python' | 'shell' | 'text';
+  readonly flags: Map<string, Value>;
+  /** The flags that list names, and their texts where none of them needs expanding. */
+  readonly lists: readonly string[];
+  readonly literalLists: readonly string[] | undefined;
+  /** The first list takes names out. */
+  readonly excludes: boolean;
+  /** The flags that are inputs themselves. */
+  readonly counted: Name[] = [];
+  premises: Premises | undefined = undefined;
+
+  constructor(
+    name: Name,
+    variable: Variable,
+    readonly ignoredFlags: ReadonlySet<string>,
+  ) {
+    const flags = (this.flags = variable.publicFlags());
+    if (flags.has('vardepvalue')) this.kind = 'fixed';
+    else if (isTruthy(flags.get('func'))) this.kind = isTruthy(flags.get('python')) ? 'python' : 'shell';
+    else this.kind = 'text';
+    const isFunction = this.kind === 'python' || this.kind === 'shell';
+    this.lists = (isFunction ? LISTS_OF_FUNCTIONS : LISTS_OF_VARIABLES).filter((flag) => flags.has(flag));
+    const texts = this.lists.map((flag) => flags.get(flag));
+    const isLiteral = (text: Value | undefined): text is string => typeof text === 'string' && !text.includes('${');
+    this.literalLists = texts.every(isLiteral) ? texts : undefined;
+    this.excludes = flags.has('vardepsexclude');
+    // With no list of exclusions, no flag counts at all.
+    if (ignoredFlags.size) flags.forEach((_, flag) => ignoredFlags.has(flag) || this.counted.push(name.withFlag(flag)));
+  }
+}
+
+export function traitsOf(name: Name, variable: Variable, ignoredFlags: ReadonlySet<string>): Traits {
+  const known = variable.traits as Traits | undefined;
+  return known?.ignoredFlags === ignoredFlags ? known : (variable.traits = new Traits(name, variable, ignoredFlags));
+}
