@@ -40,7 +40,7 @@ def expandKeys(alterdata: Any, readdata: Any = None) -> None:
 
 
 def inherits_class(klass: str, d: Any) -> bool:
-    return engine.ask("inherits", d.handle, klass)
+    return engine.ask(d.handle, ("inherits", klass))
 
 
 def exported_keys(d: Any) -> Iterator[str]:

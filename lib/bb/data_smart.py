@@ -87,7 +87,7 @@ class DataSmart(MutableMapping):
     def getVar(self, var: str, expand: Any = True, noweakdefault: Any = False, parsing: Any = False) -> Any:
         if noweakdefault or parsing:
             return unpack(call("getPart", self.handle, var, bool(expand), not noweakdefault, bool(parsing)))
-        value = ask("get" if expand else "getRaw", self.handle, var)
+        value = ask(self.handle, ("get" if expand else "getRaw", var))
         return value if value is None or type(value) is str else unpack(value)
 
     def setVar(self, var: str, value: Any, **details: Any) -> None:
@@ -113,7 +113,7 @@ class DataSmart(MutableMapping):
                    parsing: Any = False) -> Any:
         if flag == "_content":
             return self.getVar(var, expand, noweakdefault, parsing)
-        value = ask("getFlag", self.handle, var, flag, bool(expand), not noweakdefault)
+        value = ask(self.handle, ("getFlag", var, flag, bool(expand), not noweakdefault))
         return value if value is None or type(value) is str else unpack(value)
 
     def setVarFlag(self, var: str, flag: str, value: Any, **details: Any) -> None:
@@ -157,7 +157,7 @@ class DataSmart(MutableMapping):
         send("setFilter", self.handle, var, filter)
 
     def expand(self, s: Any, varname: str | None = None) -> Any:
-        return ask("expand", self.handle, s, varname) if isinstance(s, str) and "${" in s else s
+        return ask(self.handle, ("expand", s, varname)) if isinstance(s, str) and "${" in s else s
 
     def expandWithRefs(self, s: Any, varname: str | None) -> VariableParse:
         if not isinstance(s, str):
@@ -196,10 +196,11 @@ class DataSmart(MutableMapping):
         return iter(call("localKeys", self.handle))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(call("keys", self.handle))
+        keys = call("keys", self.handle)
+        return iter(keys.split("\0") if type(keys) is str else keys)
 
     def __len__(self) -> int:
-        return len(call("keys", self.handle))
+        return sum(1 for _ in self)
 
     def __getitem__(self, item: str) -> Any:
         value = self.getVar(item, False)

@@ -106,15 +106,26 @@ def analyse(text: str, file: str, line: int) -> list[Any]:
     return Facts(parse_block(text, file, line), libraries.visitors.get).packed()
 
 
+def _parse_function(entry: libraries.LibraryFunction) -> tuple[str, int, ast.AST] | None:
+    if source := entry.likely_source():
+        try:
+            return *source, ast.parse(source[0], entry.file)
+        except SyntaxError:
+            # Text in quotes or brackets went on in the first column.
+            pass
+    source = entry.source()
+    return (*source, parse_block(source[0], entry.file, source[1])) if source else None
+
+
 def analyse_library_function(name: str) -> list[Any] | None:
     """Its facts and the digest of its source. The digest counts the lines above the function too, as BitBake's does."""
     import hashlib
     entry = libraries.functions[name]
-    source = entry.source()
-    if source is None:
+    parsed = _parse_function(entry)
+    if parsed is None:
         return None
-    text, line = source
-    facts = Facts(parse_block(text, entry.file, line), entry.visitor_of)
+    text, line, tree = parsed
+    facts = Facts(tree, entry.visitor_of)
     facts.references |= getattr(entry.function, "bb_vardeps", set())
     facts.references -= getattr(entry.function, "bb_vardepsexclude", set()) | entry.excluded
     facts.calls = {f"{entry.module}.{call}" if call in entry.neighbours else call for call in facts.calls}

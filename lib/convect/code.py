@@ -20,6 +20,8 @@ _expressions: dict[str, tuple[CodeType, bool]] = {}
 _BUILT_IN = frozenset(name for name in dir(builtins) if not name.startswith("_")) | {"oe"}
 # The engine refuses a value this long (LONGEST_VALUE in limits.ts), so no more of one is sent.
 _REFUSED_LENGTH = 32 * 1024 * 1024 + 1
+# True in a parser, which reports what layers take from outside the datastore.
+is_watched = False
 # The context and the number of stored objects, to return to after a recipe.
 _before_recipe: tuple[dict[str, Any], int] = ({}, 0)
 

@@ -1,8 +1,9 @@
 """The channel to the engine. Either side may call the other, and a call may be answered with a call.
 
 A frame is a 32-bit length and a value in marshal format 2. Ours is a list of messages, each an operation's name and
-its arguments. Only the last one waits for a reply; the others are writes that travel with it. The engine's frame is
-(kind, first, second, notices), where the notices are calls that need no reply.
+its arguments. Only the last one waits for a reply; the others travel with it, and are writes or the numbers of
+questions that were answered ahead. The engine's frame is (kind, first, second, notices), where the notices are calls
+that need no reply.
 """
 from __future__ import annotations
 
@@ -31,6 +32,9 @@ folder = ""
 _ahead: dict[Any, Any] = {}
 _ahead_handle = 0
 _earlier: dict[Any, Any] = {}
+# Each sheet maps a question to its number and its answer.
+_sheets: dict[int, dict[Any, Any]] = {}
+_questions: dict[int, tuple[Any, ...]] = {}
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -146,21 +150,37 @@ def call(*message: Any) -> Any:
             raise failures.rebuild(first)
 
 
-def offer(handle: int, keep: bool, answers: list[Any]) -> None:
+def offer(handle: int, number: int, keep: bool, changes: list[Any]) -> None:
+    """A change is a question's number, then its answer if it has one, then the question if it is new."""
     global _ahead, _ahead_handle
+    sheet = _sheets.get(number)
+    if sheet is None:
+        sheet = _sheets[number] = {}
+    for change in changes:
+        if len(change) > 2:
+            _questions[change[0]] = tuple(change[2:])
+        question = _questions[change[0]]
+        if len(change) == 1:
+            sheet.pop(question, None)
+        else:
+            sheet[question] = _earlier[question] = change[0], change[1]
     # A write that is waiting already came from another thread, and the answers know nothing of it.
     if not pending:
-        _ahead, _ahead_handle = _earlier if keep else {}, handle
-        _ahead.update(zip(map(tuple, answers[::2]), answers[1::2]))
+        _ahead, _ahead_handle = _earlier if keep else sheet.copy(), handle
 
 
-def ask(*message: Any) -> Any:
-    """Like `call`, for an operation that only reads a datastore."""
-    answer = _ahead.get(message, ask)
-    if answer is ask or len(pending) > _MOST_PENDING:
-        return call(*message)
-    pending.append(message)
-    return answer
+def forget_sheets() -> None:
+    _sheets.clear()
+    _questions.clear()
+
+
+def ask(handle: int, question: tuple[Any, ...]) -> Any:
+    """Like `call`, for an operation that only reads a datastore. The question is the message without the handle."""
+    known = _ahead.get(question)
+    if known is None or handle != _ahead_handle or len(pending) > _MOST_PENDING:
+        return call(question[0], handle, *question[1:])
+    pending.append(known[0])
+    return known[1]
 
 
 def send(*message: Any) -> None:
@@ -176,8 +196,8 @@ def send_flag(*message: Any) -> None:
     if _ahead:
         _, handle, name, flag = message[:4]
         if handle == _ahead_handle and type(name) is type(flag) is str and flag[:1] != "_":
-            _ahead.pop(("getFlag", handle, name, flag, True, True), None)
-            _ahead.pop(("getFlag", handle, name, flag, False, True), None)
+            _ahead.pop(("getFlag", name, flag, True, True), None)
+            _ahead.pop(("getFlag", name, flag, False, True), None)
         else:
             _ahead.clear()
     pending.append(message)

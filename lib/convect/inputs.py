@@ -31,9 +31,12 @@ _late_modules: list[str] = []
 # What those modules read while they were imported, and how many such imports are under way.
 _late_reads: dict[tuple[str, str], None] = {}
 _importing = 0
-_namespaces: list[tuple[Any, dict[str, Any]]] = []
+# Two lists compare in C, many times sooner than their pairs.
+_namespaces: list[Any] = []
+_namespaces_before: list[dict[str, Any]] = []
+_containers: list[Any] = []
+_containers_before: list[Any] = []
 _cells: list[tuple[Any, Any]] = []
-_containers: list[tuple[Any, Any]] = []
 _memos: list[tuple[Any, int]] = []
 _keeps_state = False
 # For each path, where it leads and whether anything is there.
@@ -204,10 +207,14 @@ def _content_of(cell: Any) -> Any:
 
 def _watch_state(namespaces: list[dict[str, Any]]) -> None:
     tables, others = _holders(namespaces)
-    _namespaces.extend((table, dict(table)) for table in namespaces + tables if table is not code.context)
+    for table in namespaces + tables:
+        if table is not code.context:
+            _namespaces.append(table)
+            _namespaces_before.append(dict(table))
     for value in others:
         if isinstance(value, _CONTAINERS):
-            _containers.append((value, _snapshot(value)))
+            _containers.append(value)
+            _containers_before.append(_snapshot(value))
         elif type(value) is CellType:
             _cells.append((value, _content_of(value)))
         elif type(value).__name__ == "_lru_cache_wrapper":
@@ -249,6 +256,7 @@ def describe_libraries() -> list[Any]:
 
 
 def start() -> None:
+    code.is_watched = True
     _watch_state([code.context, *map(vars, _layer_modules())])
     execute = SourceFileLoader.exec_module
 
@@ -286,8 +294,8 @@ def finish_recipe() -> list[Any]:
     global _keeps_state
     for read in _late_reads:
         engine.send(*read)
-    _keeps_state = (_keeps_state or any(_has_changed(*pair) for pair in _namespaces)
-                    or any(now != before for now, before in _containers)
+    _keeps_state = (_keeps_state or _containers != _containers_before
+                    or _namespaces != _namespaces_before and any(map(_has_changed, _namespaces, _namespaces_before))
                     or any(_content_of(cell) is not before for cell, before in _cells)
                     or any(memo.cache_info().currsize != size for memo, size in _memos))
     return [_keeps_state, _late_modules]

@@ -23,6 +23,23 @@ class LibraryFunction:
         # A function is scanned with only the visitors that were imported before it.
         self.visitor_of = dict(visitors).get
 
+    def likely_source(self) -> tuple[str, int] | None:
+        """What `source` gives for a plain function, provided that it parses. Tokenising takes several times longer."""
+        import linecache
+        if type(self.function) is not FunctionType or hasattr(self.function, "__wrapped__"):
+            return None
+        first = self.function.__code__.co_firstlineno
+        lines = linecache.getlines(self.file)
+        if first > len(lines) or not lines[first - 1].startswith("def "):
+            return None
+        end = last = first
+        while end < len(lines) and lines[end][0] in " \t\f\n#":
+            end += 1
+            if lines[end - 1].strip() and lines[end - 1][0] != "#":
+                last = end
+        # Whether a comment at the end belongs to it depends on the version of Python.
+        return None if "#" in lines[last - 1] else ("".join(lines[first - 1:last]), first)
+
     def source(self) -> tuple[str, int] | None:
         import inspect
         try:

@@ -9,6 +9,7 @@ import builtins
 import os
 import re
 import sys
+from itertools import takewhile
 from opcode import opmap
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, Iterator
@@ -22,12 +23,18 @@ _PURE_PATH_FUNCTIONS = frozenset("""basename commonpath commonprefix dirname isa
     pardir curdir""".split())
 # With absolute paths, as layers have them, these do not depend on the working directory either.
 _PURE_PATH_FUNCTIONS |= {"relpath", "abspath"}
+# Where recipes are watched (see inputs.py), the engine hears of each look at the disk, and asks again in a replay.
+_WATCHED_FUNCTIONS = frozenset("exists isdir isfile islink lexists realpath".split())
+# A parser is one process, which never changes these.
+_WATCHED_FUNCTIONS |= {"cpu_count", "getpid", "sched_getaffinity"}
 # Messages, exceptions and flags, which all reach the engine as operations or change nothing.
 _TRUSTED_IN_BB = frozenset("""debug note plain verbnote warn warnonce error erroronce fatal""".split())
 _IMPURE_BUILTINS = frozenset("""open eval exec compile globals locals vars input print id hash getattr setattr delattr
-    breakpoint __import__""".split())
+    hasattr dir breakpoint __import__""".split())
 _STATEFUL_OPCODES = frozenset(opmap[name] for name in ("STORE_GLOBAL", "DELETE_GLOBAL"))
 _STORE_ATTR = opmap["STORE_ATTR"]
+_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
+_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 _IMMUTABLE = (str, bytes, int, float, type(None), re.Pattern)
 
@@ -38,6 +45,10 @@ class _Impure(Exception):
 
 class _NotLoaded(Exception):
     pass
+
+
+def _trusted_in_os() -> frozenset[str]:
+    return _PURE_PATH_FUNCTIONS | {"path", "os"} | (_WATCHED_FUNCTIONS if code.is_watched else frozenset())
 
 
 def _is_constant(value: Any) -> bool:
@@ -64,6 +75,9 @@ class _Survey:
         # The names looked up in the context. A recipe that defines one of them anew needs a survey of its own.
         self.context_names: set[str] = set()
         self.seen: set[int] = set()
+        # What functions carry as attributes is state, but only for code that mentions it.
+        self.mentioned: set[str] = set()
+        self.carried: set[str] = set()
 
     def visit_code(self, outer: CodeType, scope: dict[str, Any], is_method: bool = False) -> None:
         names: set[str] = set()
@@ -74,10 +88,13 @@ class _Survey:
             names.update(inner.co_names)
         if scope is code.context:
             self.context_names |= names
+        self.mentioned |= names
         modules: set[int] = set()
         for name in names:
+            if name == "os" and scope.get(name, os) is os and self.names_only_trusted_parts_of_os(outer, names):
+                continue
             if name in scope:
-                self.visit_value(name, scope[name], names, modules)
+                self.visit_global(outer, name, scope[name], names, modules)
             elif name in _IMPURE_BUILTINS and not self.is_only_attribute(outer, name):
                 raise _Impure()
             elif name in ("bb", "os"):
@@ -100,7 +117,38 @@ class _Survey:
 
     def is_only_attribute(self, outer: CodeType, name: str) -> bool:
         """`re.compile` is not the built-in `compile`."""
-        return all(name not in self.instructions(outer, opname) for opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+        return all(name not in self.instructions(outer, opname) for opname in _GLOBALS)
+
+    @staticmethod
+    def names_only_trusted_parts_of_os(outer: CodeType, names: set[str]) -> bool:
+        """A string's `replace` is not `os.replace`. Telling them apart takes a look at each instruction."""
+        trusted = _trusted_in_os()
+        if all(name in trusted or not (hasattr(os, name) or hasattr(os.path, name)) for name in names):
+            return True
+        import dis
+        for inner in _code_objects(outer):
+            steps = [each for each in dis.get_instructions(inner) if each.opname != "EXTENDED_ARG"]
+            for at, step in enumerate(steps):
+                if step.argval != "os" or step.opname == "LOAD_CONST":
+                    continue
+                following = takewhile(lambda each: each.opname in _ATTRIBUTES, steps[at + 1:at + 3])
+                parts = [each.argval for each in following]
+                if parts[:1] == ["path"]:
+                    del parts[0]
+                if step.opname not in _GLOBALS or not parts or parts[0] not in trusted - {"os", "path"}:
+                    return False
+        return True
+
+    def visit_global(self, outer: CodeType, name: str, value: Any, names: set[str], modules: set[int]) -> None:
+        """`os.path.realpath` is not the module's own `realpath`, which is only worth finding out if that is impure."""
+        seen, entered = set(self.seen), set(modules)
+        try:
+            self.visit_value(name, value, names, modules)
+        except _Impure:
+            if not self.is_only_attribute(outer, name):
+                raise
+            self.seen = seen
+            modules &= entered
 
     def visit_value(self, name: str, value: Any, names: set[str], modules: set[int]) -> None:
         if isinstance(value, ModuleType):
@@ -119,7 +167,7 @@ class _Survey:
         members = vars(module)
         used = [name for name in names if name in members]
         if module is os or module is os.path:
-            if not (_PURE_PATH_FUNCTIONS | {"path", "os"}).issuperset(used):
+            if not _trusted_in_os().issuperset(used):
                 raise _Impure()
             if module is os:
                 self.visit_module(os.path, names, modules)
@@ -151,8 +199,8 @@ class _Survey:
     def visit_function(self, function: FunctionType, is_method: bool) -> None:
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         closed_over = [name for name in function.__code__.co_freevars if name != "__class__"]
-        attributes = set(vars(function)) - {"bb_vardeps", "bb_vardepsexclude", "visitorcode"}
-        if closed_over or attributes or not all(map(_is_constant, defaults)):
+        self.carried |= set(vars(function))
+        if closed_over or not all(map(_is_constant, defaults)):
             raise _Impure()
         self.visit_code(function.__code__, function.__globals__, is_method and function.__name__ == "__init__")
 
@@ -178,4 +226,4 @@ def survey(text: str) -> tuple[bool | None, set[str]]:
         return False, found.context_names
     except _NotLoaded:
         return None, found.context_names
-    return True, found.context_names
+    return "__dict__" not in found.mentioned and found.carried.isdisjoint(found.mentioned), found.context_names

@@ -105,8 +105,10 @@ export class DiskFiles implements MetadataFiles {
   }
 
   /** The state goes under a key of its own, since the path may have a kind or a content as well. */
-  noteLinks(path: string): void {
-    this.inputs?.states.set(`>${path}`, linkState(path, this.links));
+  noteLinks(path: string): FileState {
+    const state = linkState(path, this.links);
+    this.inputs?.states.set(`>${path}`, state);
+    return state;
   }
 
   noteUntracked(): void {

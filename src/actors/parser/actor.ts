@@ -35,7 +35,7 @@ export class ParserActor {
     const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
     this.evaluator = new Evaluator(channel, setup, log, new Handles(FIRST_HANDLE_IN_A_FORK));
     this.evaluator.signaturePolicy = setup.policy;
-    if (setup.reuse) this.evaluator.habits = new Habits();
+    if (setup.reuse) this.evaluator.python.habits = new Habits();
     for (const { mc, snapshot, history } of setup.configurations) {
       const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
       store.history = lazyHistory(history);

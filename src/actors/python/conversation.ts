@@ -21,7 +21,9 @@ export class Conversation {
   constructor(
     readonly channel: Channel,
     private readonly files: Files,
-    private readonly perform: (message: Message, isAwaited: boolean) => Wire | void,
+    private readonly perform: (message: Message) => Wire | void,
+    /** Python answered the question of this number itself. */
+    private readonly confirm: (question: number) => void,
     /** The last moment for a notice. */
     private readonly beforeSending: () => void,
   ) {}
@@ -54,16 +56,18 @@ export class Conversation {
 
   /** Performs a frame's writes, and returns its last message. */
   private takeFrame(): Message | null {
-    const frame = this.channel.receive() as unknown as readonly Message[];
+    const frame = this.channel.receive() as unknown as readonly (Message | number)[];
     for (let at = 0; at < frame.length - 1; at++) {
       try {
-        this.perform(frame[at]!, false);
+        const message = frame[at]!;
+        if (typeof message === 'number') this.confirm(message);
+        else this.perform(message);
       } catch (error) {
         if (!isMetadataFailure(error) && !(error instanceof Raise)) throw error;
         this.unreported ??= error;
       }
     }
-    return frame[frame.length - 1]!;
+    return frame[frame.length - 1] as Message | null;
   }
 
   private throwUnreported(): void {
@@ -77,7 +81,7 @@ export class Conversation {
     let value;
     try {
       this.throwUnreported();
-      value = this.perform(request, true) as Wire;
+      value = this.perform(request) as Wire;
     } catch (error) {
       return this.send(RAISE, this.failures.forPython(error, this.files), null);
     }

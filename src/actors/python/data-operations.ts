@@ -110,7 +110,12 @@ export const dataOperations: Record<string, EngineOperation> = {
   }),
   expandKeys: on((store, python, reader: number) => expandKeys(store, python.store(reader))),
 
-  keys: on((store) => texts(keysOf(store))),
+  /** One text is several times quicker to send than thousands. */
+  keys: on((store) => {
+    const keys = texts(keysOf(store));
+    const joined = keys.join('\0');
+    return keys.length && !keys.some((key) => key.includes('\0')) ? joined : keys;
+  }),
   localKeys: on((store) => texts(store.variables.keys())),
   overrides: on((store) => store.expander.overrides().list),
   expandWithFacts: on((store, _, text: string, label: string | null) =>
@@ -182,11 +187,14 @@ export const dataOperations: Record<string, EngineOperation> = {
   readsLinks({ evaluator: { files } }, path: string) {
     files.noteLinks(path);
   },
-  untracked({ evaluator: { files }, log }, why: string) {
+  untracked({ evaluator: { files, replays }, host, log }, why: string) {
     if (!files.inputs?.isUntracked)
       log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
     files.noteUntracked();
     files.forgetFindings();
+    host.outsideChanges++;
+    // Replays remember paths as absolute ones.
+    if (why === 'os.chdir') replays.clear();
   },
   uncacheable({ evaluator: { files } }) {
     if (files.inputs) files.inputs.isUncacheable = true;

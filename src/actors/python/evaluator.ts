@@ -13,7 +13,6 @@ import { DiskFiles } from '../disk-files.js';
 import { sourceOperations } from '../fetcher/operations.js';
 import type { Channel } from './channel.js';
 import { dataOperations, type EngineOperation } from './data-operations.js';
-import type { Habits } from './forecast.js';
 import { Handles } from './handles.js';
 import { Interpreter } from './interpreter.js';
 import { Replays } from './replay.js';
@@ -52,8 +51,6 @@ export class Evaluator {
   readonly python: Interpreter;
   readonly operations: Record<string, EngineOperation>;
   readonly replays = new Replays();
-  /** Set where the same code runs for recipe after recipe. */
-  habits: Habits | undefined;
   readonly codeFacts: Map<string, CodeFacts> = new Bounded();
   readonly filtered: Map<string, string> = new Bounded();
   readonly libraryFacts = new Map<Name, (CodeFacts & { readonly digest: string }) | undefined>();

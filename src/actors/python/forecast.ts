@@ -1,10 +1,11 @@
 /**
  * Answers questions before Python asks them. A function asks much the same in every recipe, and each question costs a
- * trip between two processes, so a frame carries the answers that are at hand to the questions that usually come next.
+ * trip between two processes, so a frame offers the answers that are at hand to the questions that usually come next.
  *
- * Python drops these at its next write (a flag's write drops that flag alone) and with every frame that does not say to
- * keep them. It still sends each question that it answered that way, with its next writes. The datastore therefore
- * sees exactly the reads that it would have seen, and each answer is checked against the real one.
+ * Python keeps a sheet of answers for each habit, and a frame carries only what has changed on it. It puts the sheet
+ * aside at its next write (a flag's write drops that flag alone) and with every frame that does not offer it. It still
+ * sends the number of each question that it answered that way, with its next writes. The datastore therefore sees
+ * exactly the reads that it would have seen, and each answer is checked against the real one.
  */
 import { nameOf } from '../../core/data/name.js';
 import { peekExpanded, peekFlag, peekRaw, peekValue } from '../../core/data/peek.js';
@@ -14,19 +15,21 @@ import { CLASS_LIST, inheritsClass } from '../../core/recipe/reader.js';
 import { isList } from '../../core/data/value.js';
 import type { Message } from './conversation.js';
 import type { Wire } from './operation.js';
+import type { Question, Reading } from './questions.js';
 
 /** A question is offered while it came up at least twice, and last in one of this many runs. */
 const PATIENCE = 6;
-const MOST_HABITS = 2000;
+const MOST_HABITS_AND_QUESTIONS = 8000;
 const CLASSES = nameOf(CLASS_LIST);
 const FLAG_WRITES = new Set(['setFlag', 'editFlag', 'unsetFlag']);
 /** What Python sends without dropping its answers. */
 const NO_WRITES = new Set(['release', 'readsKind', 'readsLinks', 'readsContent', 'readsEnvironment']);
 
-type Peek = (store: Store) => string | boolean | null | undefined;
+type Peeked = string | boolean | null | undefined;
+type Peek = (store: Store) => Peeked;
 
-function peekerOf([operation, , text, flag, expand, withWeak]: Message): Peek | undefined {
-  if (typeof text !== 'string') return undefined;
+function peekerOf({ operation, args: [text, flag, expand, withWeak] }: Question): Peek | null {
+  if (typeof text !== 'string') return null;
   if (operation === 'expand') return (store) => peekExpanded(store, text);
   if (operation === 'inherits') {
     return (store) => (isList(store.lookup(CLASSES)?.content ?? null) ? inheritsClass(store, text) : undefined);
@@ -34,59 +37,71 @@ function peekerOf([operation, , text, flag, expand, withWeak]: Message): Peek | 
   const name = nameOf(text);
   if (operation === 'get') return (store) => peekValue(store, name);
   if (operation === 'getRaw') return (store) => peekRaw(store, name);
-  if (operation !== 'getFlag' || typeof flag !== 'string' || !withWeak || /^[:_]/.test(flag)) return undefined;
+  if (operation !== 'getFlag' || typeof flag !== 'string' || !withWeak || /^[:_]/.test(flag)) return null;
   return (store) => peekFlag(store, name, flag, expand === true);
 }
 
-interface Usual {
-  readonly message: Message;
-  readonly peek: Peek | undefined;
-  runs: number;
-  lastRun: number;
-  /** The last answer given ahead, and the number of the forecast that gave it. */
-  answer: Wire;
-  givenBy: number;
+export class Usual {
+  /** Set when it comes up a second time. Null if only the read itself can tell. */
+  peek: Peek | null | undefined = undefined;
+  lastRun = -1;
+  /** How Python calls it, once it has been offered. */
+  number = -1;
+  /** The answer on Python's sheet, and the forecast that last offered it. */
+  answer: Peeked = undefined;
+  givenBy = 0;
+
+  constructor(readonly question: Question) {}
 }
 
 /** What a piece of code asks from its start, or from a write of one variable, until its next write. */
 class Habit {
   readonly questions = new Map<string, Usual>();
+  /** Those that can be offered, or that Python still has an answer to. */
+  repeated: Usual[] = [];
   run = 0;
 
-  begin(): Usual[] {
-    this.run++;
-    const likely: Usual[] = [];
-    this.questions.forEach((usual, key) => {
-      if (this.run - usual.lastRun > PATIENCE) this.questions.delete(key);
-      else if (usual.runs > 1 && usual.peek) likely.push(usual);
-    });
-    return likely;
+  constructor(readonly number: number) {}
+
+  begin(): void {
+    if (++this.run % PATIENCE) return;
+    const isGone = (usual: Usual): boolean => this.isStale(usual) && usual.answer === undefined;
+    this.questions.forEach((usual, key) => isGone(usual) && this.questions.delete(key));
+    this.repeated = this.repeated.filter((usual) => !isGone(usual));
   }
 
-  note(message: Message): Usual {
-    let key = `${message[0]} ${message[2] as string}`;
-    for (let at = 3; at < message.length; at++) key += ` ${message[at] as string}`;
-    let usual = this.questions.get(key);
-    if (!usual) {
-      usual = { message, peek: peekerOf(message), runs: 0, lastRun: -1, answer: null, givenBy: 0 };
-      this.questions.set(key, usual);
-    }
-    if (usual.lastRun !== this.run) usual.runs++;
+  isStale(usual: Usual): boolean {
+    return this.run - usual.lastRun > PATIENCE;
+  }
+
+  note(question: Question): void {
+    let usual = this.questions.get(question.key);
+    if (!usual) this.questions.set(question.key, (usual = new Usual(question)));
+    else if (usual.peek === undefined && usual.lastRun !== this.run && (usual.peek = peekerOf(question)))
+      this.repeated.push(usual);
     usual.lastRun = this.run;
-    return usual;
   }
 }
 
 /** By the code that runs, then by the variable that it wrote last. */
 export class Habits {
   private readonly known = new Map<string, Map<Wire, Habit>>();
+  private count = 0;
+  readonly numbered: Usual[] = [];
+
+  /** Python's sheets must be dropped with it. */
+  get isFull(): boolean {
+    return this.count + this.numbered.length > MOST_HABITS_AND_QUESTIONS;
+  }
 
   of(code: string): Map<Wire, Habit> {
     let found = this.known.get(code);
-    if (found && found.size < MOST_HABITS) return found;
-    if (this.known.size >= MOST_HABITS) this.known.clear();
-    this.known.set(code, (found = new Map()));
+    if (!found) this.known.set(code, (found = new Map()));
     return found;
+  }
+
+  add(): Habit {
+    return new Habit(++this.count);
   }
 }
 
@@ -95,68 +110,85 @@ let forecasts = 0;
 /** One call into Python. */
 export class Forecast {
   private readonly number = ++forecasts;
+  private readonly own: Map<Wire, Habit>;
   private habit: Habit | undefined;
   private lastWrite: Wire = null;
-  private likely: Usual[] = [];
-  /** The likely questions that had no answer at hand. Undefined when Python holds no answers. */
-  private unanswered: Usual[] | undefined;
+  /** Python still holds the answers of the last offer. */
+  private isHeld = false;
 
   constructor(
-    private readonly habits: Map<Wire, Habit>,
-    private readonly store: Store,
+    private readonly habits: Habits,
+    code: string,
+    readonly store: Store,
     private readonly handle: number,
-  ) {}
-
-  /** `wasAnswered` says that Python went on without waiting for `reading`. */
-  sawQuestion(message: Message, reading: unknown, wasAnswered: boolean): void {
-    if (message[1] !== this.handle) return;
-    const usual = this.currentHabit().note(message);
-    if (!wasAnswered || usual.givenBy !== this.number || usual.answer === reading) return;
-    const advice = 'This is a fault in Convect: please report it. --no-reuse avoids it.';
-    throw new MetadataError(`Python was given an outdated value of ${message[2] as string}`, undefined, advice);
+  ) {
+    this.own = habits.of(code);
   }
 
-  sawOperation([operation, handle, name, flag]: Message): void {
+  /** Python waits for the answer. */
+  sawQuestion(question: Question, handle: Wire): void {
+    if (handle === this.handle) this.currentHabit().note(question);
+  }
+
+  /** Python went on with the answer that it had been offered. */
+  sawAnswered(usual: Usual, reading: Reading): void {
+    // A thread of Python's may send it after another one's write.
+    if (!this.habit || usual.givenBy !== this.number) return;
+    usual.lastRun = this.habit.run;
+    if (usual.answer === reading) return;
+    const advice = 'This is a fault in Convect: please report it. --no-reuse avoids it.';
+    const name = usual.question.args[0] as string;
+    throw new MetadataError(`Python was given an outdated value of ${name}`, undefined, advice);
+  }
+
+  sawOperation(message: Message): void {
+    const operation = message[0];
     if (NO_WRITES.has(operation)) return;
-    if (FLAG_WRITES.has(operation) && handle === this.handle && typeof flag === 'string' && flag[0] !== '_') return;
-    this.habit = this.unanswered = undefined;
-    this.lastWrite = typeof name === 'string' ? name : operation;
+    const flag = message[3];
+    if (FLAG_WRITES.has(operation) && message[1] === this.handle && typeof flag === 'string' && flag[0] !== '_') return;
+    this.habit = undefined;
+    this.isHeld = false;
+    this.lastWrite = typeof message[2] === 'string' ? message[2] : operation;
   }
 
   /** Python was sent a frame of another call. */
   interrupted(): void {
-    this.unanswered = undefined;
+    this.isHeld = false;
   }
 
   /** The arguments of convect.engine.offer for the next frame. */
-  offer(): [handle: number, keep: boolean, answers: Wire[]] | undefined {
-    const { store, handle } = this;
-    this.currentHabit();
-    if (this.likely.length === 0 || !store.isSteady) return (this.unanswered = undefined);
+  offer(): [handle: number, sheet: number, keep: boolean, changes: Wire[]] | undefined {
+    const { store, isHeld } = this;
+    const habit = this.currentHabit();
+    const { repeated } = habit;
+    this.isHeld = repeated.length > 0 && store.isSteady;
+    if (!this.isHeld) return undefined;
     const { host } = store;
     const { reads } = host;
-    const keep = this.unanswered !== undefined;
-    const answers: Wire[] = [];
+    const changes: Wire[] = [];
     host.reads = undefined;
-    this.unanswered = (this.unanswered ?? this.likely).filter((usual) => {
-      const answer = usual.peek!(store);
-      if (answer === undefined) return true;
-      usual.answer = answer;
+    for (let at = 0; at < repeated.length; at++) {
+      const usual = repeated[at]!;
+      if (isHeld && usual.answer !== undefined) continue;
+      const answer = habit.isStale(usual) ? undefined : usual.peek!(store);
       usual.givenBy = this.number;
-      const message: Wire[] = usual.message.slice();
-      message[1] = handle;
-      answers.push(message, answer);
-      return false;
-    });
+      if (answer === usual.answer) continue;
+      usual.answer = answer;
+      if (usual.number >= 0) changes.push(answer === undefined ? [usual.number] : [usual.number, answer]);
+      else {
+        usual.number = this.habits.numbered.push(usual) - 1;
+        changes.push([usual.number, answer, usual.question.operation, ...usual.question.args]);
+      }
+    }
     host.reads = reads;
-    return [handle, keep, answers];
+    return [this.handle, habit.number, isHeld, changes];
   }
 
   private currentHabit(): Habit {
     if (this.habit) return this.habit;
-    let habit = this.habits.get(this.lastWrite);
-    if (!habit) this.habits.set(this.lastWrite, (habit = new Habit()));
-    this.likely = habit.begin();
+    let habit = this.own.get(this.lastWrite);
+    if (!habit) this.own.set(this.lastWrite, (habit = this.habits.add()));
+    habit.begin();
     return (this.habit = habit);
   }
 }

@@ -12,10 +12,10 @@ import type { Channel } from './channel.js';
 import { Conversation, type Message } from './conversation.js';
 import type { EngineOperation } from './data-operations.js';
 import type { Evaluator } from './evaluator.js';
-import { Forecast } from './forecast.js';
+import { Forecast, Habits } from './forecast.js';
 import type { Handles } from './handles.js';
 import type { Caller, Wire } from './operation.js';
-import { asAnswer, questions } from './questions.js';
+import { asAnswer, Question, type Reading } from './questions.js';
 import { Meaning, type Step } from './replay.js';
 
 type PackedFacts = [references: string[], calls: string[], tests: Record<string, string[]>, digest?: string];
@@ -51,6 +51,8 @@ export class Interpreter implements Python, Caller {
   lastSignatures: Signatures | undefined;
   /** Operations for this process alone, beside those of the evaluator. */
   operations: Record<string, EngineOperation> = {};
+  /** Set where the same code runs for recipe after recipe. */
+  habits: Habits | undefined;
   private definitions: Map<string, Source | object>;
   /** Set once Python has changed its global names in a way that it cannot list. */
   private isUnpredictable: boolean;
@@ -73,7 +75,8 @@ export class Interpreter implements Python, Caller {
     this.conversation = new Conversation(
       channel,
       evaluator.files,
-      (message, isAwaited) => this.perform(message, isAwaited),
+      (message) => this.perform(message),
+      (question) => this.confirm(question),
       () => {
         const offer = this.forecast?.offer();
         if (offer) this.conversation.notify('convect.engine.offer', ...offer);
@@ -94,6 +97,10 @@ export class Interpreter implements Python, Caller {
     const { definitions, isUnpredictable } = this;
     const mark = this.handles.mark();
     this.definitions = new Map(definitions);
+    if (this.habits?.isFull) {
+      this.habits = new Habits();
+      this.conversation.notify('convect.engine.forget_sheets');
+    }
     this.conversation.notify('convect.code.enter_recipe');
     try {
       return work();
@@ -243,8 +250,8 @@ export class Interpreter implements Python, Caller {
   }
 
   private forecastFor(code: string, store: Store): Forecast | undefined {
-    const { habits } = this.evaluator;
-    return habits && new Forecast(habits.of(code), store, this.handles.of(store));
+    const { habits } = this;
+    return habits && new Forecast(habits, code, store, this.handles.of(store));
   }
 
   private converse(
@@ -265,30 +272,45 @@ export class Interpreter implements Python, Caller {
     }
   }
 
-  private perform(message: Message, isAwaited: boolean): Wire | void {
-    const { trace, forecast } = this;
+  private perform(message: Message): Wire | void {
+    const question = Question.in(message);
+    if (question) {
+      const reading = this.read(question, this.store(message[1]));
+      this.forecast?.sawQuestion(question, message[1]);
+      if (!(reading instanceof Map)) return this.handles.pack(reading);
+      return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)])) as unknown as Wire;
+    }
     const name = message[0];
-    const steps = trace?.steps;
-    // Until the operation has proved to be a plain read that succeeded.
+    const operation = this.operations[name] ?? this.evaluator.operations[name];
+    if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
+    this.forecast?.sawOperation(message);
+    const { trace } = this;
+    if (trace?.steps && (name === 'readsKind' || name === 'readsLinks')) {
+      const path = message[1] as string;
+      const ask = (): string => (name === 'readsKind' ? this.files.kind(path) : this.evaluator.files.noteLinks(path));
+      return void trace.steps.push({ question: { key: `${name} ${path}`, ask }, answer: ask() });
+    }
     if (trace && name !== 'release') trace.steps = undefined;
-    const question = questions.get(name);
-    if (!question) {
-      const operation = this.operations[name] ?? this.evaluator.operations[name];
-      if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
-      forecast?.sawOperation(message);
-      return operation(this, ...(message.slice(1) as never[]));
-    }
-    const store = this.store(message[1]);
-    const args = message.slice(2);
-    const read = question(...(args as never[]));
-    const reading = read(store);
-    forecast?.sawQuestion(message, reading, !isAwaited);
-    const answer = steps && store === trace.store ? asAnswer(reading) : undefined;
-    if (answer !== undefined) {
-      steps!.push({ question: { key: `${name} ${args.join(' ')}`, ask: (other) => asAnswer(read(other)) }, answer });
-      trace!.steps = steps;
-    }
-    if (!(reading instanceof Map)) return this.handles.pack(reading);
-    return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)])) as unknown as Wire;
+    return operation(this, ...(message.slice(1) as never[]));
+  }
+
+  private confirm(number: number): void {
+    const { forecast } = this;
+    const usual = this.habits!.numbered[number]!;
+    forecast?.sawAnswered(usual, this.read(usual.question, forecast.store));
+  }
+
+  private read(question: Question, store: Store): Reading {
+    const { trace } = this;
+    const steps = trace?.steps;
+    if (!steps) return question.read(store);
+    // Until the read has succeeded and proved to be plain.
+    trace.steps = undefined;
+    const reading = question.read(store);
+    const answer = store === trace.store ? asAnswer(reading) : undefined;
+    if (answer === undefined) return reading;
+    steps.push({ question, answer });
+    trace.steps = steps;
+    return reading;
   }
 }

@@ -3,7 +3,9 @@ import { nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
 import { isList, type Value } from '../../core/data/value.js';
 import { BASE_FILE_LIST, FILE_LIST, inheritsClass } from '../../core/recipe/reader.js';
-import type { Answer } from './replay.js';
+import type { Message } from './conversation.js';
+import type { Wire } from './operation.js';
+import type { Answer, Asked } from './replay.js';
 
 export type Reading = Value | Map<string, Value>;
 type Reader = (store: Store) => Reading;
@@ -82,7 +84,33 @@ const readers: Record<string, (...args: never[]) => Reader> = {
   },
 };
 
-export const questions = new Map(Object.entries(readers));
+const questions = new Map(Object.entries(readers));
+
+/** A read, apart from the datastore that it is asked of. */
+export class Question implements Asked {
+  /** Equal for equal questions. */
+  readonly key: string;
+
+  private constructor(
+    readonly operation: string,
+    readonly args: readonly Wire[],
+    readonly read: Reader,
+  ) {
+    this.key = `${operation} ${args.length === 1 ? String(args[0]) : args.join(' ')}`;
+  }
+
+  /** Undefined for any other operation. */
+  static in(message: Message): Question | undefined {
+    const reader = questions.get(message[0]);
+    if (!reader) return undefined;
+    const args = message.slice(2);
+    return new Question(message[0], args, reader(...(args as never[])));
+  }
+
+  ask(store: Store): Answer | undefined {
+    return asAnswer(this.read(store));
+  }
+}
 
 /** The reading in a form that compares by value. Undefined when it holds an object. */
 export function asAnswer(reading: Reading): Answer | undefined {

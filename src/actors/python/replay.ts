@@ -9,7 +9,7 @@ import { isMetadataFailure } from '../../core/errors.js';
 /** An answer that can be compared by value. */
 export type Answer = string | number | boolean | null;
 
-export interface Question {
+export interface Asked {
   /** Equal for equal questions. */
   readonly key: string;
   /** Undefined when the answer is an object. */
@@ -17,12 +17,12 @@ export interface Question {
 }
 
 export interface Step {
-  readonly question: Question;
+  readonly question: Asked;
   readonly answer: Answer;
 }
 
 interface Node {
-  readonly question: Question;
+  readonly question: Asked;
   readonly branches: Map<Answer, Node | string>;
 }
 
@@ -50,6 +50,11 @@ export class Meaning {
     this.isPure = verdict === true;
     this.awaitsImports = verdict === null;
     this.definitions = names.map((name) => definitions.get(name));
+  }
+
+  /** The same verdict, for other code. */
+  withoutRuns(definitions: Definitions): Meaning {
+    return new Meaning(this.isPure, this.names, definitions);
   }
 
   holdsUnder(definitions: Definitions): boolean {
@@ -95,22 +100,43 @@ export class Meaning {
   }
 }
 
+/** Quoted text that has no prefix, no escape and no quote beside it. */
+const PLAIN_LITERAL = /(?<![\w'"])(?:'[^'\\]*'|"[^"\\]*")(?!['"])/g;
+
+/**
+ * The code without its string literals, which have no bearing on what it can call. References are replaced before an
+ * expression runs, so many differ in nothing else.
+ */
+function skeletonOf(code: string): string | undefined {
+  const skeleton = code.replace(PLAIN_LITERAL, '\0');
+  return skeleton === code || /['"#]/.test(skeleton) || code.includes('\0') ? undefined : skeleton;
+}
+
 export class Replays {
   private readonly meanings = new Map<string, Meaning[]>();
+  private readonly skeletons = new Map<string, Meaning>();
 
   find(code: string, definitions: Definitions): Meaning | undefined {
     const known = this.meanings.get(code);
     if (known) for (let at = 0; at < known.length; at++) if (known[at]!.holdsUnder(definitions)) return known[at];
-    return undefined;
+    const alike = known ? undefined : this.skeletons.get(skeletonOf(code) ?? '');
+    return alike?.holdsUnder(definitions) ? this.list(code, alike.withoutRuns(definitions)) : undefined;
   }
 
   add(code: string, meaning: Meaning): Meaning {
-    if (this.meanings.size >= MOST_EXPRESSIONS) this.meanings.clear();
-    this.meanings.set(code, [meaning, ...(this.meanings.get(code) ?? [])].slice(0, MOST_MEANINGS));
-    return meaning;
+    const skeleton = skeletonOf(code);
+    if (skeleton && !meaning.awaitsImports) this.skeletons.set(skeleton, meaning);
+    return this.list(code, meaning);
   }
 
   clear(): void {
     this.meanings.clear();
+    this.skeletons.clear();
+  }
+
+  private list(code: string, meaning: Meaning): Meaning {
+    if (this.meanings.size >= MOST_EXPRESSIONS) this.clear();
+    this.meanings.set(code, [meaning, ...(this.meanings.get(code) ?? [])].slice(0, MOST_MEANINGS));
+    return meaning;
   }
 }

@@ -67,12 +67,17 @@ function reach(tasks: readonly Input[], all: readonly Notes[], exports: readonly
   const marks: number[] = [];
   for (let at = 0; at < all.length; at++) {
     const notes = all[at]!;
-    // A word that had no name when it was listed may have been given one since, which sorts next to it.
-    const twin = notes.name ? undefined : [all[at - 1], all[at + 1]].findIndex((one) => one?.text === notes.text);
-    marks.push(twin === undefined || twin < 0 ? notes.reachedBy : 0);
-    if (twin === 0) marks[at - 1]! |= notes.reachedBy;
-    else if (twin === 1) all[at + 1]!.reachedBy |= notes.reachedBy;
+    marks.push(notes.reachedBy);
     notes.reachedBy = 0;
+  }
+  // A word that had no name when it was listed may have been given one since, which sorts next to it.
+  for (let at = 1; at < all.length; at++) {
+    const before = all[at - 1]!;
+    const notes = all[at]!;
+    if (!before.name === !notes.name || before.text !== notes.text) continue;
+    const bits = marks[at - 1]! | marks[at]!;
+    marks[at - 1] = before.name ? bits : 0;
+    marks[at] = notes.name ? bits : 0;
   }
   return marks;
 }
