@@ -76,6 +76,7 @@ let serials = 0;
 /** A bit for the checksum of each name. Where it is clear, there is no need to search. */
 const sieve = new Int32Array(1 << 16);
 let firstHoldsOfCalled = 0;
+let disturbances = 0;
 
 export function mayBeKnown(checksum: number): boolean {
   return (sieve[(checksum >>> 5) & 0xffff]! & (1 << checksum)) !== 0;
@@ -88,6 +89,11 @@ function addToSieve({ checksum }: Name): void {
 /** Goes up when a datastore is first given a name that was marked as `isCalled`. */
 export function countOfLateDefinitions(): number {
   return firstHoldsOfCalled;
+}
+
+/** Goes up when a name that was marked as `isReliedOn` ceases to be `isUndisturbed`. */
+export function countOfDisturbances(): number {
+  return disturbances;
 }
 
 /** V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies. */
@@ -110,6 +116,11 @@ export class Name {
   wasConditional = false;
   /** Signing met a call of it, and relies on no datastore holding it. */
   isCalled = false;
+  /** Signing relies on its staying undisturbed. */
+  isReliedOn = false;
+  /** The table of a datastore without a parent, and its variable there, which spares most lookups a search. */
+  root: object | undefined = undefined;
+  inRoot: Variable | undefined = undefined;
   /** Where writes start from in a datastore that lacks it. Null after the first such write, which may be the last. */
   blank: Variable | null | undefined = undefined;
   /** The list of renamed variables that it is known not to be in. */
@@ -154,8 +165,19 @@ export class Name {
     return this.deepest >= 0 || this.everHadConditionals;
   }
 
+  /** No copy of a datastore ever gave it anything of its own, and no override bears on it. */
+  get isUndisturbed(): boolean {
+    return this.deepest <= 0 && !this.everHadConditionals;
+  }
+
+  disturb(): void {
+    this.hold();
+    this.deepest = Math.max(this.deepest, 1);
+  }
+
   /** Comes before `deepest` or `everHadConditionals` is raised. */
   hold(): void {
+    if (this.isReliedOn && this.isUndisturbed) disturbances++;
     if (this.isCalled && !this.wasEverHeld) firstHoldsOfCalled++;
   }
 

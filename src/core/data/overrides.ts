@@ -2,7 +2,7 @@
 import type { Conditional, Name } from './name.js';
 import { NameTable } from './name-table.js';
 
-const LONG_LIST = 40;
+const LONG_LIST = 16;
 const indexes = new WeakMap<readonly Conditional[], Map<string, number[]> | null>();
 
 function indexOf(candidates: readonly Conditional[]): Map<string, number[]> {

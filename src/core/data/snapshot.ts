@@ -102,7 +102,7 @@ export function restoreSnapshot(host: Host, snapshot: Snapshot): Store {
   store.computedNames = [...computed];
   store.exportedNames = snapshot.exported.map(nameOf);
   store.overrideInputs = new Set(snapshot.overrideInputs.map(nameOf));
-  store.filters = new Map(snapshot.filters);
+  for (const [stem, expression] of snapshot.filters) store.setFilter(stem, expression);
   store.renamed = new Map(snapshot.renamed);
   store.handlers = snapshot.handlers;
   return store;

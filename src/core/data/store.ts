@@ -81,14 +81,19 @@ export class Store implements Variables {
     let variable = this.depth > name.deepest ? undefined : this.variables.get(name);
     if (variable && this.parent) return variable;
     for (let layer = this.parent; layer && !variable; layer = layer.parent) {
-      if (layer.depth <= name.deepest) variable = layer.variables.get(name);
+      if (name.root === layer.variables) variable = name.inRoot;
+      else if (layer.depth <= name.deepest) variable = layer.variables.get(name);
       if (variable && layer.parent) return variable;
     }
     this.host.reads?.note(name);
     return variable;
   }
 
-  put(name: Name, variable: Variable): void {
+  put(name: Name, variable: Variable | undefined): void {
+    if (!this.parent) {
+      name.root = this.variables;
+      name.inRoot = variable;
+    }
     if (name.deepest < this.depth) {
       name.hold();
       name.deepest = this.depth;
@@ -252,7 +257,7 @@ export class Store implements Variables {
   deleteFlags(name: Name): void {
     const content = this.lookup(name)?.content;
     this.write(name, 'nothing', undefined, null);
-    if (content === undefined) this.variables.set(name, undefined);
+    if (content === undefined) this.put(name, undefined);
     else this.put(name, new Variable(this.owner).take('content', undefined, content));
   }
 
@@ -287,6 +292,8 @@ export class Store implements Variables {
     if (expression) filters.set(stem, expression);
     else filters.delete(stem);
     this.filters = filters;
+    // Signing has to read a filtered variable, for the effect that this has.
+    if (expression) nameOf(stem).disturb();
     this.unseenChanges = -1;
   }
 

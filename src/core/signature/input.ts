@@ -23,6 +23,12 @@ export class Notes {
   /** The signer that last met the name, and what it made of it. */
   signer = 0;
   input: Input | undefined = undefined;
+  /** See FixedInputs. */
+  fixedIn: object | undefined = undefined;
+  fixed: Input | undefined = undefined;
+  fixedReads: readonly number[] = NOTHING;
+  notedIn = 0;
+  disturbances = 0;
   /** A bit for each task that reaches it, among those being hashed. */
   reachedBy = 0;
   isPending = false;
@@ -33,6 +39,9 @@ export class Notes {
   premises: Premises | undefined = undefined;
   /** Its input where it is not set. */
   unset: Input | undefined = undefined;
+  /** The names behind a fixed input, and its premises. Holding them makes the marks on the names last. */
+  fixedNames: readonly Name[] = NOTHING;
+  fixedBy: Premises | undefined = undefined;
   /** See Closure. */
   measuredIn = 0;
   length = 0;

@@ -103,7 +103,7 @@ export interface Keeper {
   premises: Premises | undefined;
 }
 
-export function recall(keeper: Keeper, readings: Readings, rules: object, store: Store): Input | undefined {
+export function recall(keeper: Keeper, readings: Readings, rules: object, store: Store): Premises | undefined {
   let before: Premises | undefined;
   for (let one = keeper.premises; one; before = one, one = one.next) {
     if (one.rules !== rules || !one.equals(readings) || !one.holdIn(store)) continue;
@@ -113,7 +113,7 @@ export function recall(keeper: Keeper, readings: Readings, rules: object, store:
       one.next = keeper.premises;
       keeper.premises = one;
     }
-    return one.input;
+    return one;
   }
   return undefined;
 }

@@ -4,11 +4,13 @@ import { isExported, namesWithExportFlags } from '../data/keys.js';
 import type { Name } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import { type Template, templateOf } from '../data/template.js';
+import type { Value } from '../data/value.js';
 import { MetadataError } from '../errors.js';
 import { releaseOf } from '../release.js';
 import { words } from '../text/words.js';
 import { Closure } from './closure.js';
 import { Derivation, type Rules, wordSet } from './derivation.js';
+import { FixedInputs } from './fixed-inputs.js';
 import { Input, type Notes, notesOn } from './input.js';
 import { keep, type Keeper, NONE, type Premises, Readings, recall } from './premises.js';
 import { type Traits, traitsOf } from './traits.js';
@@ -32,6 +34,10 @@ function withoutValue(text: string): Input {
   return input;
 }
 
+function isLiteral(value: Value): boolean {
+  return typeof value !== 'string' || !value.includes('${');
+}
+
 let signers = 0;
 
 export class Signer {
@@ -45,6 +51,7 @@ export class Signer {
   private readonly codeStore: Store;
   private readonly closure: Closure;
   private readonly derivation: Derivation;
+  private readonly fixed: FixedInputs;
   private readonly readings = new Readings();
   exports: Notes[] | undefined;
 
@@ -54,6 +61,7 @@ export class Signer {
   ) {
     this.exportedNames = namesWithExportFlags(store).filter((name) => !ignored.has(name) && isExported(store, name));
     this.rules = rulesOf(store, ignored);
+    this.fixed = new FixedInputs(store, this.rules);
     this.closure = new Closure(store);
     this.derivation = new Derivation(store, this.rules, this.exportedNames);
     this.codeStore = store.copy();
@@ -106,7 +114,9 @@ export class Signer {
   }
 
   private examine(notes: Notes): Input {
-    const { store, readings, derivation } = this;
+    const { store, readings, derivation, fixed } = this;
+    const known = fixed.find(notes);
+    if (known) return known;
     const { name, flagOwner } = notes;
     if (!name) return withoutValue(notes.text);
     readings.script = '';
@@ -114,28 +124,40 @@ export class Signer {
     const library = notes.isDotted ? store.host.python.libraryFunction(name) : undefined;
     if (library) {
       readings.raw = library.digest;
-      return this.recall(notes) ?? this.keep(notes, derivation.ofLibraryFunction(name, readings, library));
+      const premises = this.recall(notes) ?? this.keep(notes, derivation.ofLibraryFunction(name, readings, library));
+      fixed.offer(notes, premises.input, undefined, premises);
+      return premises.input;
     }
     if (flagOwner) {
       this.readFlag(name, flagOwner, notes.flag);
-      return this.recall(notes) ?? this.keep(notes, derivation.ofFlag(name, readings));
+      const premises = this.recall(notes) ?? this.keep(notes, derivation.ofFlag(name, readings));
+      if (flagOwner.isUndisturbed && isLiteral(premises.raw)) fixed.offer(notes, premises.input, flagOwner, premises);
+      return premises.input;
     }
     const variable = store.lookup(name);
+    if (!variable && !name.everHadConditionals) {
+      fixed.offer(notes, (notes.unset ??= withoutValue(notes.text)), name, undefined);
+      return notes.unset;
+    }
     const traits = variable?.flags && traitsOf(name, variable, this.rules.ignoredFlags);
     if (traits) this.readWithFlags(name, traits);
-    else if (variable || name.everHadConditionals) this.readText(name);
-    else return (notes.unset ??= withoutValue(notes.text));
+    else this.readText(name);
     const keeper = traits ?? notes;
-    return this.recall(keeper) ?? this.keep(keeper, derivation.ofVariable(name, readings, traits));
+    const premises = this.recall(keeper) ?? this.keep(keeper, derivation.ofVariable(name, readings, traits));
+    if (name.isUndisturbed && variable?.edits.length === 0 && (!traits || traits.literalLists)) {
+      const isFixed = traits?.kind === 'python' || (traits?.kind !== 'fixed' && isLiteral(variable.assigned(true)));
+      if (isFixed && !name.text.includes(':')) fixed.offer(notes, premises.input, name, premises);
+    }
+    return premises.input;
   }
 
-  private recall(keeper: Keeper): Input | undefined {
+  private recall(keeper: Keeper): Premises | undefined {
     return recall(keeper, this.readings, this.rules, this.store);
   }
 
-  private keep(keeper: Keeper, premises: Premises): Input {
+  private keep(keeper: Keeper, premises: Premises): Premises {
     if (premises.isComplete && this.store.host.reuse) keep(keeper, premises);
-    return premises.input;
+    return premises;
   }
 
   private readFlag(label: Name, owner: Name, flag: string): void {
