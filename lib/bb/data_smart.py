@@ -137,7 +137,7 @@ class DataSmart(MutableMapping):
 
     def getVarFlags(self, var: str, expand: Any = False, internalflags: bool = False) -> dict[str, Any] | None:
         """`expand` lists the flags to expand."""
-        flags = call("getFlags", self.handle, var, bool(internalflags))
+        flags = dict(ask(self.handle, ("getFlags", var, bool(internalflags))) or ())
         for flag, value in flags.items():
             if type(value) is not str:
                 flags[flag] = unpack(value, False)

@@ -1,6 +1,8 @@
 """Filters: expressions of `val` that d.setVarFilter applies to a variable each time it is read."""
 from __future__ import annotations
 
+import functools
+
 from bb.utils.dependencies import explode_deps
 
 TYPE_CHECKING = False
@@ -33,11 +35,16 @@ def filter_proc(*, name: str | None = None) -> Callable[[Any], Any]:
     return register
 
 
+@functools.lru_cache(32)
+def _compiled(expression: str) -> Any:
+    return compile(expression, "<filter>", "eval")
+
+
 def apply_filters(val: Any, expressions: Iterable[str]) -> Any:
     """Pass a value through each expression in turn."""
     for expression in map(str.strip, expressions):
         if expression:
-            val = eval(expression, dict(FILTERS), {"val": val})
+            val = eval(_compiled(expression), dict(FILTERS), {"val": val})
     return val
 
 

@@ -101,6 +101,7 @@ def announce_change(name: str | None) -> None:
 def enter_recipe() -> None:
     global _before_recipe
     _before_recipe = dict(context), values.count()
+    engine.held_in_recipe.clear()
 
 
 def leave_recipe(last_handle: int) -> None:

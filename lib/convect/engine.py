@@ -35,6 +35,11 @@ _earlier: dict[Any, Any] = {}
 # Each sheet maps a question to its number and its answer.
 _sheets: dict[int, dict[Any, Any]] = {}
 _questions: dict[int, tuple[Any, ...]] = {}
+# The names that the configurations hold, and those that the recipe has added (see holdings.ts). While `_ahead` has the
+# key None, any other name is unset.
+_held: set[str] = set()
+held_in_recipe: set[str] = set()
+_OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags"))
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -150,7 +155,7 @@ def call(*message: Any) -> Any:
             raise failures.rebuild(first)
 
 
-def offer(handle: int, number: int, keep: bool, changes: list[Any]) -> None:
+def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[str] | None) -> None:
     """A change is a question's number, then its answer if it has one, then the question if it is new."""
     global _ahead, _ahead_handle
     sheet = _sheets.get(number)
@@ -164,9 +169,19 @@ def offer(handle: int, number: int, keep: bool, changes: list[Any]) -> None:
             sheet.pop(question, None)
         else:
             sheet[question] = _earlier[question] = change[0], change[1]
+    if held:
+        held_in_recipe.update(held)
     # A write that is waiting already came from another thread, and the answers know nothing of it.
     if not pending:
         _ahead, _ahead_handle = _earlier if keep else sheet.copy(), handle
+        if held is None:
+            _ahead.pop(None, None)
+        else:
+            _ahead[None] = None
+
+
+def hold(names: list[str]) -> None:
+    _held.update(names)
 
 
 def forget_sheets() -> None:
@@ -176,11 +191,16 @@ def forget_sheets() -> None:
 
 def ask(handle: int, question: tuple[Any, ...]) -> Any:
     """Like `call`, for an operation that only reads a datastore. The question is the message without the handle."""
-    known = _ahead.get(question)
-    if known is None or handle != _ahead_handle or len(pending) > _MOST_PENDING:
-        return call(question[0], handle, *question[1:])
-    pending.append(known[0])
-    return known[1]
+    if handle == _ahead_handle and len(pending) < _MOST_PENDING:
+        if known := _ahead.get(question):
+            pending.append(known[0])
+            return known[1]
+        name = question[1]
+        if (None in _ahead and type(name) is str and name not in _held and name not in held_in_recipe
+                and question[0] in _OF_NAMES and name.isascii()):
+            pending.append(("absent", (question[0], handle, *question[1:])))
+            return None
+    return call(question[0], handle, *question[1:])
 
 
 def send(*message: Any) -> None:
@@ -198,6 +218,8 @@ def send_flag(*message: Any) -> None:
         if handle == _ahead_handle and type(name) is type(flag) is str and flag[:1] != "_":
             _ahead.pop(("getFlag", name, flag, True, True), None)
             _ahead.pop(("getFlag", name, flag, False, True), None)
+            _ahead.pop(("getFlags", name, False), None)
+            held_in_recipe.add(name)
         else:
             _ahead.clear()
     pending.append(message)

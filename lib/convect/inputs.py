@@ -36,6 +36,8 @@ _namespaces: list[Any] = []
 _namespaces_before: list[dict[str, Any]] = []
 _containers: list[Any] = []
 _containers_before: list[Any] = []
+# Most are the attributes of functions, which have none.
+_empty: list[Any] = []
 _cells: list[tuple[Any, Any]] = []
 _memos: list[tuple[Any, int]] = []
 _keeps_state = False
@@ -208,7 +210,9 @@ def _content_of(cell: Any) -> Any:
 def _watch_state(namespaces: list[dict[str, Any]]) -> None:
     tables, others = _holders(namespaces)
     for table in namespaces + tables:
-        if table is not code.context:
+        if not table:
+            _empty.append(table)
+        elif table is not code.context:
             _namespaces.append(table)
             _namespaces_before.append(dict(table))
     for value in others:
@@ -294,7 +298,7 @@ def finish_recipe() -> list[Any]:
     global _keeps_state
     for read in _late_reads:
         engine.send(*read)
-    _keeps_state = (_keeps_state or _containers != _containers_before
+    _keeps_state = (_keeps_state or any(_empty) or _containers != _containers_before
                     or _namespaces != _namespaces_before and any(map(_has_changed, _namespaces, _namespaces_before))
                     or any(_content_of(cell) is not before for cell, before in _cells)
                     or any(memo.cache_info().currsize != size for memo, size in _memos))

@@ -17,7 +17,6 @@ import { FileInputs } from '../disk-files.js';
 import { explain, type LogLine } from '../messages.js';
 import type { Channel } from '../python/channel.js';
 import { Evaluator } from '../python/evaluator.js';
-import { Habits } from '../python/forecast.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { LINE_NUMBERS } from '../python/questions.js';
 import type { SignatureWriter } from '../signature-files.js';
@@ -35,13 +34,13 @@ export class ParserActor {
     const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
     this.evaluator = new Evaluator(channel, setup, log, new Handles(FIRST_HANDLE_IN_A_FORK));
     this.evaluator.signaturePolicy = setup.policy;
-    if (setup.reuse) this.evaluator.python.habits = new Habits();
     for (const { mc, snapshot, history } of setup.configurations) {
       const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
       store.history = lazyHistory(history);
       this.bases.set(mc, store);
       this.evaluator.files.release = releaseOf(store);
     }
+    if (setup.reuse) this.evaluator.python.answerAhead(this.bases.values());
     this.evaluator.python.conversation.notify('convect.inputs.start');
   }
 

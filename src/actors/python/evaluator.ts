@@ -11,6 +11,7 @@ import { type Signatures, signTasks } from '../../core/signature/base-hash.js';
 import { words } from '../../core/text/words.js';
 import { DiskFiles } from '../disk-files.js';
 import { sourceOperations } from '../fetcher/operations.js';
+import { Bounded } from './bounded.js';
 import type { Channel } from './channel.js';
 import { dataOperations, type EngineOperation } from './data-operations.js';
 import { Handles } from './handles.js';
@@ -35,14 +36,6 @@ export interface EvaluatorOptions {
   readonly reuse: boolean;
 }
 
-/** A map that starts afresh when it is full. */
-class Bounded<Key, Item> extends Map<Key, Item> {
-  override set(key: Key, item: Item): this {
-    if (this.size >= 20_000) this.clear();
-    return super.set(key, item);
-  }
-}
-
 export class Evaluator {
   readonly host: Host;
   readonly files: DiskFiles;
@@ -51,8 +44,9 @@ export class Evaluator {
   readonly python: Interpreter;
   readonly operations: Record<string, EngineOperation>;
   readonly replays = new Replays();
-  readonly codeFacts: Map<string, CodeFacts> = new Bounded();
-  readonly filtered: Map<string, string> = new Bounded();
+  readonly codeFacts: Map<string, CodeFacts> = new Bounded(20_000);
+  /** By the filter, which often names its recipe, then by the value. */
+  readonly filtered: Map<string, Map<string, string>> = new Bounded(50);
   readonly libraryFacts = new Map<Name, (CodeFacts & { readonly digest: string }) | undefined>();
   libraryNames: Set<Name> | undefined;
   private policy: SignaturePolicy | undefined;

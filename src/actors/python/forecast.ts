@@ -8,24 +8,25 @@
  * exactly the reads that it would have seen, and each answer is checked against the real one.
  */
 import { nameOf } from '../../core/data/name.js';
-import { peekExpanded, peekFlag, peekRaw, peekValue } from '../../core/data/peek.js';
+import { peekExpanded, peekFlag, peekFlags, peekRaw, peekValue } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { MetadataError } from '../../core/errors.js';
 import { CLASS_LIST, inheritsClass } from '../../core/recipe/reader.js';
-import { isList } from '../../core/data/value.js';
+import { isList, type Value } from '../../core/data/value.js';
 import type { Message } from './conversation.js';
+import type { Holdings } from './holdings.js';
 import type { Wire } from './operation.js';
 import type { Question, Reading } from './questions.js';
 
 /** A question is offered while it came up at least twice, and last in one of this many runs. */
-const PATIENCE = 6;
+const PATIENCE = 12;
 const MOST_HABITS_AND_QUESTIONS = 8000;
 const CLASSES = nameOf(CLASS_LIST);
 const FLAG_WRITES = new Set(['setFlag', 'editFlag', 'unsetFlag']);
 /** What Python sends without dropping its answers. */
 const NO_WRITES = new Set(['release', 'readsKind', 'readsLinks', 'readsContent', 'readsEnvironment']);
 
-type Peeked = string | boolean | null | undefined;
+type Peeked = string | boolean | null | Map<string, Value> | undefined;
 type Peek = (store: Store) => Peeked;
 
 function peekerOf({ operation, args: [text, flag, expand, withWeak] }: Question): Peek | null {
@@ -37,8 +38,25 @@ function peekerOf({ operation, args: [text, flag, expand, withWeak] }: Question)
   const name = nameOf(text);
   if (operation === 'get') return (store) => peekValue(store, name);
   if (operation === 'getRaw') return (store) => peekRaw(store, name);
+  if (operation === 'getFlags') return flag === false ? (store) => peekFlags(store, name) : null;
   if (operation !== 'getFlag' || typeof flag !== 'string' || !withWeak || /^[:_]/.test(flag)) return null;
   return (store) => peekFlag(store, name, flag, expand === true);
+}
+
+function isSame(a: Reading | undefined, b: Reading | undefined): boolean {
+  if (a === b) return true;
+  if (!(a instanceof Map && b instanceof Map) || a.size !== b.size) return false;
+  const others = b.entries();
+  for (const [flag, value] of a) {
+    const [otherFlag, otherValue] = others.next().value!;
+    if (flag !== otherFlag || value !== otherValue) return false;
+  }
+  return true;
+}
+
+export function outdatedAnswer({ args: [name] }: Question): MetadataError {
+  const advice = 'This is a fault in Convect: please report it. --no-reuse avoids it.';
+  return new MetadataError(`Python was given an outdated value of ${name as string}`, undefined, advice);
 }
 
 export class Usual {
@@ -135,10 +153,7 @@ export class Forecast {
     // A thread of Python's may send it after another one's write.
     if (!this.habit || usual.givenBy !== this.number) return;
     usual.lastRun = this.habit.run;
-    if (usual.answer === reading) return;
-    const advice = 'This is a fault in Convect: please report it. --no-reuse avoids it.';
-    const name = usual.question.args[0] as string;
-    throw new MetadataError(`Python was given an outdated value of ${name}`, undefined, advice);
+    if (!isSame(usual.answer, reading)) throw outdatedAnswer(usual.question);
   }
 
   sawOperation(message: Message): void {
@@ -157,11 +172,11 @@ export class Forecast {
   }
 
   /** The arguments of convect.engine.offer for the next frame. */
-  offer(): [handle: number, sheet: number, keep: boolean, changes: Wire[]] | undefined {
+  offer(holdings: Holdings): [handle: number, sheet: number, keep: boolean, changes: Wire[], held: Wire] | undefined {
     const { store, isHeld } = this;
     const habit = this.currentHabit();
     const { repeated } = habit;
-    this.isHeld = repeated.length > 0 && store.isSteady;
+    this.isHeld = store.isSteady;
     if (!this.isHeld) return undefined;
     const { host } = store;
     const { reads } = host;
@@ -170,10 +185,10 @@ export class Forecast {
     for (let at = 0; at < repeated.length; at++) {
       const usual = repeated[at]!;
       if (isHeld && usual.answer !== undefined) continue;
-      const answer = habit.isStale(usual) ? undefined : usual.peek!(store);
+      const peeked = habit.isStale(usual) ? undefined : usual.peek!(store);
       usual.givenBy = this.number;
-      if (answer === usual.answer) continue;
-      usual.answer = answer;
+      if (isSame(peeked, usual.answer)) continue;
+      const answer = (usual.answer = peeked) as Wire;
       if (usual.number >= 0) changes.push(answer === undefined ? [usual.number] : [usual.number, answer]);
       else {
         usual.number = this.habits.numbered.push(usual) - 1;
@@ -181,7 +196,7 @@ export class Forecast {
       }
     }
     host.reads = reads;
-    return [this.handle, habit.number, isHeld, changes];
+    return [this.handle, habit.number, isHeld, changes, holdings.newsFor(store)];
   }
 
   private currentHabit(): Habit {

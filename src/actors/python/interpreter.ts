@@ -8,12 +8,14 @@ import { MetadataError } from '../../core/errors.js';
 import type { Files } from '../../core/files.js';
 import type { Log } from '../../core/log.js';
 import type { Signatures } from '../../core/signature/base-hash.js';
+import { Bounded } from './bounded.js';
 import type { Channel } from './channel.js';
 import { Conversation, type Message } from './conversation.js';
 import type { EngineOperation } from './data-operations.js';
 import type { Evaluator } from './evaluator.js';
-import { Forecast, Habits } from './forecast.js';
+import { Forecast, Habits, outdatedAnswer } from './forecast.js';
 import type { Handles } from './handles.js';
+import { Holdings } from './holdings.js';
 import type { Caller, Wire } from './operation.js';
 import { asAnswer, Question, type Reading } from './questions.js';
 import { Meaning, type Step } from './replay.js';
@@ -52,7 +54,8 @@ export class Interpreter implements Python, Caller {
   /** Operations for this process alone, beside those of the evaluator. */
   operations: Record<string, EngineOperation> = {};
   /** Set where the same code runs for recipe after recipe. */
-  habits: Habits | undefined;
+  private habits: Habits | undefined;
+  private readonly holdings = new Holdings();
   private definitions: Map<string, Source | object>;
   /** Set once Python has changed its global names in a way that it cannot list. */
   private isUnpredictable: boolean;
@@ -78,7 +81,7 @@ export class Interpreter implements Python, Caller {
       (message) => this.perform(message),
       (question) => this.confirm(question),
       () => {
-        const offer = this.forecast?.offer();
+        const offer = this.forecast?.offer(this.holdings);
         if (offer) this.conversation.notify('convect.engine.offer', ...offer);
       },
     );
@@ -92,6 +95,13 @@ export class Interpreter implements Python, Caller {
     return this.converse(undefined, undefined, target, args);
   }
 
+  /** From now on, Python is given answers before it asks. The process must serve recipes of these configurations only. */
+  answerAhead(configurations: Iterable<Store>): void {
+    this.habits = new Habits();
+    this.host.holder = this.holdings;
+    for (const root of configurations) this.conversation.notify('convect.engine.hold', this.holdings.namesIn(root));
+  }
+
   /** Forgets afterwards what the recipe defined and stored, so that no recipe depends on which was read before it. */
   withRecipe<Result>(work: () => Result): Result {
     const { definitions, isUnpredictable } = this;
@@ -101,6 +111,7 @@ export class Interpreter implements Python, Caller {
       this.habits = new Habits();
       this.conversation.notify('convect.engine.forget_sheets');
     }
+    this.holdings.beginRecipe();
     this.conversation.notify('convect.code.enter_recipe');
     try {
       return work();
@@ -218,12 +229,17 @@ export class Interpreter implements Python, Caller {
     this.converse(undefined, forecast, 'bb.event.fire_from_engine', [keys, eventClass, args, this.handles.of(store)]);
   }
 
+  knownFilter(expression: string, value: string): string | undefined {
+    return this.evaluator.filtered.get(expression)?.get(value);
+  }
+
   filter(expression: string, value: string): Value {
-    const key = `${expression}\0${value}`;
-    const known = this.evaluator.filtered.get(key);
+    const known = this.knownFilter(expression, value);
     if (known !== undefined) return known;
     const result = this.handles.unpack(this.python('convect.code.apply_filter', expression, value));
-    if (typeof result === 'string') this.evaluator.filtered.set(key, result);
+    const { filtered } = this.evaluator;
+    if (!filtered.has(expression)) filtered.set(expression, new Bounded(1000));
+    if (typeof result === 'string') filtered.get(expression)!.set(value, result);
     return result;
   }
 
@@ -281,6 +297,7 @@ export class Interpreter implements Python, Caller {
       return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)])) as unknown as Wire;
     }
     const name = message[0];
+    if (name === 'absent') return this.confirmAbsence(message[1] as unknown as Message);
     const operation = this.operations[name] ?? this.evaluator.operations[name];
     if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
     this.forecast?.sawOperation(message);
@@ -298,6 +315,12 @@ export class Interpreter implements Python, Caller {
     const { forecast } = this;
     const usual = this.habits!.numbered[number]!;
     forecast?.sawAnswered(usual, this.read(usual.question, forecast.store));
+  }
+
+  private confirmAbsence(message: Message): void {
+    const question = Question.in(message)!;
+    const reading = this.read(question, this.store(message[1]));
+    if (reading instanceof Map ? reading.size > 0 : reading !== null) throw outdatedAnswer(question);
   }
 
   private read(question: Question, store: Store): Reading {

@@ -126,6 +126,10 @@ export class Expander {
     return cell?.result && (cell.isVolatile ? 'volatile' : cell.result);
   }
 
+  rememberedEvenIfVolatile(name: Name): Expansion | undefined {
+    return this.cells.get(name)?.result;
+  }
+
   /** The overrides in force, unless they have yet to be evaluated. */
   get settledOverrides(): Overrides | undefined {
     return this.active;

@@ -45,13 +45,23 @@ export interface Python {
   /** Makes `eventClass(*args)` and hands it to the handlers. */
   fire(handlers: readonly Handler[], eventClass: string, args: readonly Value[], store: Store): void;
   filter(expression: string, value: string): Value;
+  /** What `filter` would give, if that is known without Python. */
+  knownFilter?(expression: string, value: string): string | undefined;
   /** Like `str`. */
   show(value: Value): string;
   /** The items of a Python list, as plain values. */
   items(value: Value): Value[];
 }
 
+/** Hears of each name that a datastore is given. */
+export interface Holder {
+  /** Stands for the recipe that is being read. */
+  readonly recipe: object;
+  note(name: Name): void;
+}
+
 export class Host {
+  holder: Holder | undefined = undefined;
   reads: Reads | undefined = undefined;
   /** How many expansions are under way, across all datastores. */
   depth = 0;

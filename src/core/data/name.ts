@@ -125,6 +125,8 @@ export class Name {
   blank: Variable | null | undefined = undefined;
   /** The list of renamed variables that it is known not to be in. */
   notRenamedIn: object | undefined = undefined;
+  /** What the host's Holder keeps about it. */
+  toldFor: object | undefined = undefined;
   /** What signing keeps about it. */
   notes: object | undefined = undefined;
   /** The list of library functions that it was last looked for in, and whether it was there. */

@@ -6,6 +6,7 @@
 import type { Name } from './name.js';
 import type { Store } from './store.js';
 import { templateOf } from './template.js';
+import type { Value } from './value.js';
 
 type Peeked = string | null | undefined;
 
@@ -46,12 +47,31 @@ export function peekExpanded(store: Store, text: string, depth = 0): string | un
 }
 
 export function peekValue(store: Store, name: Name, depth = 0): Peeked {
+  const filter = store.filterOf(name);
+  if (filter) return peekFiltered(store, name, filter, depth);
   const known = store.expander.remembered(name);
   if (known === 'volatile') return undefined;
   if (known) return known.value === null || typeof known.value === 'string' ? known.value : undefined;
   const raw = peekRaw(store, name);
-  if (!raw) return raw;
-  return store.filterOf(name) ? undefined : peekExpanded(store, raw, depth);
+  return raw && peekExpanded(store, raw, depth);
+}
+
+/** Any write has the filter applied again, so the remembered result must agree with what that would give. */
+function peekFiltered(store: Store, name: Name, filter: string, depth: number): Peeked {
+  // Reading its base remembers a conditional value without the filter.
+  if (name.text.includes(':')) return undefined;
+  const raw = peekRaw(store, name);
+  const text = raw && peekExpanded(store, raw, depth);
+  const value = text && store.host.python.knownFilter?.(filter, text);
+  const known = store.expander.rememberedEvenIfVolatile(name);
+  return !known || known.value === value ? value : undefined;
+}
+
+/** Only where all are plain values. */
+export function peekFlags(store: Store, name: Name): Map<string, Value> | undefined {
+  const flags = store.lookup(name)?.publicFlags() ?? new Map<string, Value>();
+  for (const value of flags.values()) if (typeof value === 'object' && value !== null) return undefined;
+  return flags;
 }
 
 export function peekFlag(store: Store, name: Name, flag: string, expand: boolean): Peeked {

@@ -52,11 +52,13 @@ export class Store implements Variables {
   /** Changes that BitBake's expansion cache overlooks until the next write: a parent's, the disk's, and new filters. */
   private unseenChanges: number;
   private readonly depth: number;
+  readonly madeFor: object | undefined;
 
   constructor(
     readonly host: Host,
     readonly parent?: Store,
   ) {
+    this.madeFor = host.holder?.recipe;
     this.depth = parent ? parent.depth + 1 : 0;
     this.conditionals = parent?.conditionals.copy() ?? new Conditionals();
     this.overrideInputs = parent?.overrideInputs ?? FIRST_OVERRIDE_INPUTS;
@@ -98,6 +100,7 @@ export class Store implements Variables {
       name.hold();
       name.deepest = this.depth;
     }
+    this.host.holder?.note(name);
     this.variables.set(name, variable);
   }
 
@@ -275,7 +278,10 @@ export class Store implements Variables {
     const edits = this.lookup(from)?.edits ?? NO_EDITS;
     for (const edit of edits) this.write(to, 'edit', edit, edit.text);
     const candidates = this.conditionalsOf(from);
-    if (candidates) this.conditionals.replace(to, []);
+    if (candidates) {
+      this.host.holder?.note(to);
+      this.conditionals.replace(to, []);
+    }
     for (const { name, suffix } of candidates ?? []) {
       const moved = nameOf(name.text.replaceAll(from.text, () => to.text));
       this.conditionals.replace(to, [...(this.conditionals.of(to) ?? []), conditional(to, moved, suffix)]);
@@ -342,6 +348,7 @@ export class Store implements Variables {
       const list = this.conditionalsOf(added.base);
       if (placeAmong(list, name, added.suffix) >= 0) continue;
       name.wasConditional = true;
+      this.host.holder?.note(added.base);
       this.conditionals.replace(added.base, list ? [...list, added] : [added]);
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
