@@ -4,6 +4,7 @@ import { threadDeath } from '../actors/deaths.js';
 import { StateChecker } from '../actors/file-state.js';
 import { engineStamp } from '../actors/home.js';
 import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
+import { parseInShares } from '../actors/parser/shares.js';
 import { startPool } from '../actors/pool.js';
 import { EntryReader, type Variants } from '../actors/store/entries.js';
 import { ParseCache } from '../actors/store/parse-cache.js';
@@ -64,7 +65,7 @@ export async function runParsers<Job extends ParseJob>(
         parsed: undefined,
       };
     };
-    return [job, await pool.run(job).catch(failed)];
+    return [job, await parseInShares(job, threads, (share) => pool.run(share).catch(failed))];
   };
   try {
     await drain(

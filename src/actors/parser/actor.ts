@@ -4,6 +4,7 @@ import { Reads } from '../../core/data/reads.js';
 import { lazyHistory, restoreSnapshot, type Snapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
+import { MetadataError } from '../../core/errors.js';
 import { Level } from '../../core/log.js';
 import { recipeId } from '../../core/recipe/id.js';
 import { CLASS_LIST } from '../../core/recipe/reader.js';
@@ -21,6 +22,7 @@ import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { LINE_NUMBERS } from '../python/questions.js';
 import type { SignatureWriter } from '../signature-files.js';
 import type { Parsed, ParseJob, ParseResult, ParserSetup } from './protocol.js';
+import { isWorthSharing } from './shares.js';
 
 const DONT_CACHE = nameOf('BB_DONT_CACHE');
 const NO_HASHES: ReadonlyMap<string, string> = new Map();
@@ -29,6 +31,7 @@ export class ParserActor {
   readonly evaluator: Evaluator;
   readonly bases = new Map<string, Store>();
   private logs: LogLine[] = [];
+  private leftOver: readonly string[] | undefined;
 
   constructor(channel: Channel, setup: ParserSetup) {
     const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
@@ -48,6 +51,7 @@ export class ParserActor {
     const { host, files, python } = this.evaluator;
     const { file } = job.recipe;
     const logs: LogLine[] = (this.logs = []);
+    this.leftOver = undefined;
     host.reads = new Reads();
     files.inputs = new FileInputs();
     let parsed;
@@ -72,11 +76,12 @@ export class ParserActor {
     return {
       logs: logs.map((line) => (isAnonymous(line) ? { ...line, text: `${file}: ${line.text}` } : line)),
       parsed,
+      leftOver: this.leftOver,
     };
   }
 
   private read(
-    { recipe, signatures: wanted = [] }: ParseJob,
+    { recipe, signatures: wanted = [], mayShare, variants: share }: ParseJob,
     reads: Reads,
     inputs: FileInputs,
     write?: SignatureWriter,
@@ -97,12 +102,20 @@ export class ParserActor {
     const baseClasses = base.list(CLASS_LIST).length;
     const summaries: Summary[] = [];
     const take = (store: Store, variant: string): void => {
+      if (share && !variant) return;
       const id = recipeId({ ...recipe, variant });
       summaries.push(summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path)));
       if (isTruthy(store.value(DONT_CACHE))) inputs.isUncacheable = true;
       if (variant) python.handles.forget(store);
     };
-    readRecipe(evaluator.reader, base, recipe, { sign, take });
+    const choose = (variants: readonly string[]): readonly string[] => {
+      // The messages so far came with the recipe itself.
+      if (share) this.logs.length = 0;
+      else if (mayShare && isWorthSharing(variants)) this.leftOver = variants;
+      return share ?? (this.leftOver ? [] : variants);
+    };
+    readRecipe(evaluator.reader, base, recipe, { sign, take, choose });
+    if (share && summaries.length < share.length) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
 
     const [keepsState, lateModules] = python.python('convect.inputs.finish_recipe') as [boolean, string[]];
     for (const module of lateModules) files.noteModule(module);

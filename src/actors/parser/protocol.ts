@@ -28,6 +28,10 @@ export interface ParseJob {
   readonly signatures?: readonly SignatureRequest[];
   /** The result is then a ProfiledParse. */
   readonly isProfiled?: boolean;
+  /** The thread may leave the variants to further jobs. */
+  readonly mayShare?: boolean;
+  /** Only these of the variants that were left over, and not the recipe itself. */
+  readonly variants?: readonly string[];
 }
 
 /** What a recipe file came to, and what that depended on. */
@@ -47,4 +51,6 @@ export interface ParseResult {
   readonly logs: readonly LogLine[];
   /** Undefined after an error, which is in `logs`. */
   readonly parsed: Parsed | undefined;
+  /** The variants that `parsed` lacks; see `mayShare`. */
+  readonly leftOver?: readonly string[];
 }

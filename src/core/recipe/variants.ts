@@ -23,6 +23,8 @@ export interface RecipeFile {
 export interface VariantOptions {
   /** Finalise only this variant. The recipe itself is always finalised, since it names the variants. */
   readonly only?: string;
+  /** Picks those to finalise among the variants that the recipe names. */
+  readonly choose?: (variants: readonly string[]) => readonly string[];
   /** Computes the signatures, at the point where BitBake does. */
   readonly sign?: (store: Store, variant: string) => void;
   /** Takes each datastore as it is finished, in place of the result. A recipe may have hundreds of variants. */
@@ -144,7 +146,8 @@ export function readRecipe(
   if (!extensions) return stores;
   const pn = main.text('PN');
   common.set('BBCLASSEXTEND', extensions);
-  for (const variant of new Set(words(extensions))) {
+  const variants = [...new Set(words(extensions))];
+  for (const variant of options.choose?.(variants) ?? variants) {
     if (only !== undefined && only !== variant) continue;
     const store = common.copy();
     const [className, argument] = variant.split(':') as [string, string?];

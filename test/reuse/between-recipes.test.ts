@@ -1,0 +1,133 @@
+// One thread reads all these recipes, so each meets what the earlier ones left. The last few are the odd ones out.
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { differences } from './outcome.js';
+import { BASE_CLASS, Project, type Tree, valuesIn } from './project.js';
+
+const USUAL = Object.fromEntries([1, 2, 3, 4, 5].map((number) => [`meta/recipes/a${number}.bb`, '']));
+
+function projectOf(tree: Tree): Project {
+  const project = new Project(tree);
+  onTestFinished(() => project.remove());
+  return project;
+}
+
+function oddOnes(texts: readonly string[]): Tree {
+  return Object.fromEntries(texts.map((text, at) => [`meta/recipes/z${at}.bb`, text]));
+}
+
+describe('a shared signature input', () => {
+  const CLASS = `${BASE_CLASS}
+PLAIN = "literal"
+CHAIN = "\${LINK}"
+LINK = "\${END} \${NEVER_SET}"
+END = "closed"
+JOINED = "\${LEFT}{PLAIN}"
+LEFT = "x"
+FEATURES = "one"
+python helper() {
+    optional(d)
+    bb.utils.contains('FEATURES', 'two', '', '', d)
+}
+helper[note] = "n"
+do_build[vardeps] += "helper CHAIN JOINED UNSET \${@' '.join('STRANGER_%d_%s' % (n, d.getVar('PN')) for n in range(40))}"
+`;
+  const CHANGES = [
+    'UNSET = "now set"',
+    'def optional(d):\n    pass',
+    'FEATURES = "two"',
+    'helper[note] = "other"',
+    'helper[vardeps] = "PLAIN"',
+    'helper[vardepsexclude] = "FEATURES"',
+    'python helper:append() {\n    pass\n}',
+    'END:arm = "conditional"',
+    'END:remove = "closed"',
+    'NEVER_SET = "set"',
+    'LEFT = "$"',
+    'STRANGER_7_${PN} = "known"',
+  ];
+
+  it('gives way to whatever a recipe changes behind it', async () => {
+    const project = projectOf({ 'meta/classes/base.bbclass': CLASS, ...USUAL, ...oddOnes(CHANGES) });
+    const outcome = await project.run();
+    expect(outcome.errors).toEqual([]);
+    expect(Object.keys(outcome.summaries)).toHaveLength(5 + CHANGES.length);
+    expect(differences(outcome, await project.runFresh())).toEqual([]);
+  });
+
+  it('has each recipe parsed again when the configuration sets a name behind it', async () => {
+    const project = projectOf({ 'meta/classes/base.bbclass': CLASS, ...USUAL });
+    await project.run();
+    for (const [name, files] of [
+      ['UNSET', 5],
+      ['optional', 5],
+      ['STRANGER_3_a4', 1],
+    ] as const) {
+      project.write({ 'build/conf/local.conf': `${name} = "1"` });
+      const outcome = await project.run();
+      expect(outcome.parsed).toHaveLength(files);
+      expect(differences(outcome, await project.runFresh())).toEqual([]);
+    }
+  });
+});
+
+it('lets Python find each way in which a recipe comes to hold a name', async () => {
+  const WAYS = [
+    'X_${PN} = "v"',
+    'X_${PN}:append = "v"',
+    'X_${PN}:arm = "v"',
+    'X_${PN} ??= "v"',
+    'Y:arm = "v"\nBEFORE = "d.renameVar(\'Y\', name)"',
+    'BEFORE = "d.setVar(name, \'v\')"',
+    "BEFORE = \"d.setVarFlag(name, 'f', 'v')\"",
+  ];
+  const reader = `python () {
+    name = 'X_' + d.getVar('PN')
+    eval(d.getVar('BEFORE') or '0')
+    d.setVar('OUT', str(d.getVar(name) or (d.getVarFlags(name) or {}).get('f')))
+}`;
+  const outcome = await projectOf({
+    'meta/classes/base.bbclass': BASE_CLASS + reader,
+    ...USUAL,
+    ...oddOnes(WAYS),
+  }).run();
+  expect(outcome.errors).toEqual([]);
+  expect(Object.values(valuesIn(outcome))).toEqual([...Array(5).fill('None'), ...WAYS.map(() => 'v')]);
+});
+
+it('replays a look at the disk only while the disk agrees', async () => {
+  const look = "OUT = \"${@os.path.exists(d.getVar('ROOT') + '/made')}\"\n";
+  const maker = "python () {\n    d.getVar('OUT')\n    os.mkdir(d.getVar('ROOT') + '/made')\n    d.setVar('A', '')\n}";
+  const project = projectOf({ 'meta/classes/base.bbclass': BASE_CLASS + look, ...USUAL, ...oddOnes([maker, '']) });
+  expect(Object.values(valuesIn(await project.run()))).toEqual([...Array(5).fill('False'), 'True', 'True']);
+});
+
+describe('a recipe with very many variants', () => {
+  const NUMBERS = Array.from({ length: 50 }, (_, number) => String(number));
+  const tree = {
+    'build/conf/local.conf': 'BB_NUMBER_PARSE_THREADS = "2"',
+    'meta/classes/numbered.bbclass': `PN = "many-\${BBEXTENDVARIANT}"
+OUT = "\${@d.getVar('FOR_' + d.getVar('BBEXTENDVARIANT')) or d.getVar('BBEXTENDVARIANT')}"`,
+    'meta/recipes/many.bb': `BBCLASSEXTEND = "${NUMBERS.map((number) => `numbered:${number}`).join(' ')}"
+python () {
+    bb.warn('in ' + d.getVar('PN'))
+}`,
+    'meta/recipes/other.bb': '',
+  };
+
+  it('comes out in order, with each message once, and depends on what any variant read', async () => {
+    const project = projectOf(tree);
+    const outcome = await project.run();
+    expect(Object.values(valuesIn(outcome))).toEqual(['', ...NUMBERS, '']);
+    const warned = outcome.remarks.flatMap((text) => /in (many\S*)$/.exec(text)?.[1] ?? []);
+    expect(warned).toEqual(['many', ...NUMBERS.map((number) => `many-${number}`)]);
+    expect((await project.run()).parsed).toEqual([]);
+    project.write({ 'build/conf/local.conf': `${tree['build/conf/local.conf']}\nFOR_49 = "last"` });
+    expect(valuesIn(await project.run())['many-49']).toBe('last');
+  });
+
+  it('fails when a late variant does', async () => {
+    const local = `${tree['build/conf/local.conf']}\nFOR_40 = "\${@1/0}"`;
+    const { errors } = await projectOf({ ...tree, 'build/conf/local.conf': local }).run();
+    expect(errors.join('\n')).toContain('ZeroDivisionError');
+  });
+});
