@@ -44,7 +44,7 @@ def main() -> int:
     sys.stdout.reconfigure(line_buffering=True)
 
     top = Path(tempfile.mkdtemp(prefix="oracle-")).resolve()
-    differing = 0
+    differing = set_aside = 0
     for seed, done in enumerate(range(0, args.programs, args.batch), args.seed):
         size = min(args.batch, args.programs - done)
         files = batch(seed, size)
@@ -58,6 +58,7 @@ def main() -> int:
         print(f"seed {seed}: {size} programs, of which {outcome.failing} fail in BitBake; {outcome.facts} values, "
               f"{outcome.hashes} hashes; {len(outcome.differences)} differ")
         differing += len(outcome.differences)
+        set_aside += outcome.set_aside
         # A task hash also differs in every recipe that waits for the one at fault, so those come last.
         firsts = sorted(((recipe, *next(iter(facts.items()))) for recipe, facts in outcome.differences.items()),
                         key=lambda first: first[1].startswith("task hash"))
@@ -68,7 +69,8 @@ def main() -> int:
             show_small_program(Engines(engines.bitbake, top / "shrinking"), files, recipe, fact)
         if not firsts:
             shutil.rmtree(engines.folder)
-    print(f"{args.programs - differing} of {args.programs} programs agree")
+    note = f"; {set_aside} set aside, where BitBake itself crashes" if set_aside else ""
+    print(f"{args.programs - differing - set_aside} of {args.programs} programs agree{note}")
     if not differing:
         shutil.rmtree(top)
     return 1 if differing else 0

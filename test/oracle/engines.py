@@ -18,7 +18,10 @@ CONVECT = HERE.parent.parent / "bin" / "bitbake"
 TIME_LIMIT_S = 600
 # Convect gives up after so many, and is then run again on the rest.
 MOST_FAILURES_IN_A_RUN = 50
-FAILED = re.compile(r"^ERROR: \S*recipes/(\w+?)_[\d.]+\.bb", re.M)
+FAILED = re.compile(r"^(ERROR|CRASH): \S*recipes/(\w+?)_[\d.]+\.bb", re.M)
+
+# A fault of BitBake's own, so the program says nothing about Convect.
+CRASHES = {"outcome": "crashes"}
 
 Facts = dict[str, str]
 # By recipe and then by fact: BitBake's answer and Convect's.
@@ -33,6 +36,7 @@ class BrokenRun(Exception):
 class Outcome:
     differences: Differences
     failing: int
+    set_aside: int
     facts: int
     hashes: int
 
@@ -67,8 +71,9 @@ class Engines:
                     side[recipe].update(facts)
                     hashes += len(facts) if side is theirs else 0
         differences = {name: _differing(theirs.get(name, {}), ours.get(name, {})) for name in sorted(recipes)}
-        found = {name: facts for name, facts in differences.items() if facts}
-        return Outcome(found, failing, sum(map(len, theirs.values())) - hashes, hashes)
+        crashing = {name for name, facts in theirs.items() if facts == CRASHES}
+        found = {name: facts for name, facts in differences.items() if facts and name not in crashing}
+        return Outcome(found, failing, len(crashing), sum(map(len, theirs.values())) - hashes, hashes)
 
     def _write(self, path: str, text: str) -> None:
         file = self.folder / path
@@ -90,7 +95,8 @@ class Engines:
                 recipe, facts = json.loads(line[len("REPORT "):])
                 found.setdefault(recipe, {}).update(facts)
         if name.endswith("values"):
-            found.update({recipe: {"outcome": "fails"} for recipe in FAILED.findall(done.stdout)})
+            for kind, recipe in FAILED.findall(done.stdout):
+                found[recipe] = CRASHES if kind == "CRASH" else {"outcome": "fails"}
         if done.returncode and not found:
             raise BrokenRun(f"{name} failed; see {self.folder / name / 'log'}\n{done.stdout[-1500:]}")
         return found

@@ -6,6 +6,7 @@ import glob
 import logging
 import os
 import sys
+import traceback
 from typing import Any, Callable
 
 MOST_STEPS = 300
@@ -27,6 +28,12 @@ def bounded(substitute: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
     return counting
 
 
+def is_accident(error: BaseException) -> bool:
+    """expandVarref can add to the table that it is walking. Convect need not fail there."""
+    cause = error.args[0] if error.args else None
+    return isinstance(cause, RuntimeError) and traceback.extract_tb(cause.__traceback__)[-1].name == "localkeys"
+
+
 def main() -> None:
     sys.path.insert(0, os.path.join(sys.argv[1], "lib"))
     import bb.cookerdata
@@ -44,7 +51,7 @@ def main() -> None:
         try:
             builder.parseRecipeVariants(file, glob.glob(file + "append"), mc="", layername="oracle")
         except (Exception, SystemExit) as error:
-            print(f"ERROR: {file}: {error!r}".replace("\n", " "))
+            print(f"{'CRASH' if is_accident(error) else 'ERROR'}: {file}: {error!r}".replace("\n", " "))
 
 
 if __name__ == "__main__":
