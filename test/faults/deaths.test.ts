@@ -65,6 +65,16 @@ describe('SIGKILL in mid-task', () => {
   });
 });
 
+it('a fakeroot task whose owners cannot be saved gets no stamp', async () => {
+  const build = new BuildDirectory({
+    'build/conf/local.conf': 'FAKEROOTCMD = "sh ${TOPDIR}/fakeroot"',
+    'build/fakeroot': '[ "$1" != -S ] && exec "$@"',
+    'meta/recipes/a_1.0.bb': 'do_build[fakeroot] = "1"',
+  });
+  const { status } = await build.run(['a']);
+  expect([status, build.read('trace'), stampsOf(build, 'do_build')]).toEqual([1, 'a-1.0-r0:build\n', []]);
+});
+
 describe("while the layers' Python waits for a program", () => {
   it.each([
     ['the configuration', 'SIGKILL', 'meta/classes/base.bbclass'],

@@ -138,6 +138,22 @@ describe('a peer', () => {
   });
 });
 
+it('a fetcher thread that dies fails its task, and frees the download for the next', async () => {
+  const port = await portOf(createWebServer((_, response) => response.end('source')));
+  const build = smallLayer(`BB_NO_NETWORK = "0"\nPREMIRRORS = ""\nSRC_URI:pn-lib = "http://127.0.0.1:${port}/file"`);
+  build.add('meta/recipes/lib_1.0.bb', 'do_fetch[network] = "1"\n');
+  build.add(
+    'hook.cjs',
+    "require('node:diagnostics_channel').subscribe('http.client.response.finish', () => process.exit(1));",
+  );
+  const args = ['-c', 'fetch', 'lib'];
+  expect(await build.run(args, { env: { NODE_OPTIONS: `--require ${build.top}/hook.cjs` } })).toEqual({
+    status: 1,
+    output: expect.stringMatching(/lib-1.0-r0 do_fetch: .*worker exited/),
+  });
+  expect(await build.run(args)).toMatchObject({ status: 0 });
+});
+
 it('the locks of a git that was killed need no deleting by hand', async () => {
   const build = smallLayer('SRC_URI:pn-lib = "git://${TOPDIR}/upstream;protocol=file;branch=main"');
   const git = (...args: string[]): string =>
