@@ -12,7 +12,7 @@ import {
   type FileState,
   type Kind,
   kindOf,
-  linkState,
+  LinkFollower,
   readMetadata,
   statementsDigest,
 } from './file-state.js';
@@ -45,7 +45,7 @@ export class DiskFiles implements MetadataFiles {
   release: Release | undefined;
   private readonly parsed = new Map<string, Parsed>();
   private readonly findings = new Map<string, Finding>();
-  private readonly links = new Map<string, string>();
+  private links = new LinkFollower();
   private readonly modules = new Map<string, FileState>();
   /** The files that were compared with the disk since it was last seen to change. */
   private readonly checked = new Set<string>();
@@ -106,7 +106,7 @@ export class DiskFiles implements MetadataFiles {
 
   /** The state goes under a key of its own, since the path may have a kind or a content as well. */
   noteLinks(path: string): FileState {
-    const state = linkState(path, this.links);
+    const state = this.links.stateOf(path);
     this.inputs?.states.set(`>${path}`, state);
     return state;
   }
@@ -120,7 +120,7 @@ export class DiskFiles implements MetadataFiles {
     this.findings.clear();
     this.inputs?.kinds.clear();
     this.checked.clear();
-    this.links.clear();
+    this.links = new LinkFollower();
   }
 
   private absolute(path: string): string {

@@ -56,30 +56,39 @@ export function contentState(path: string): FileState {
   }
 }
 
-/** Where a path leads, as far as it exists. `known` spares looking at the same folders again. */
-export function linkState(path: string, known: Map<string, string>): FileState {
-  const follow = (whole: string): string => {
-    let target = known.get(whole);
-    if (target !== undefined || whole.lastIndexOf('/') < 0) return target ?? whole;
-    const slash = whole.lastIndexOf('/');
-    const folder = whole.slice(0, slash);
-    target = follow(folder) + whole.slice(slash);
+/** Follows paths as far as they exist, and looks at each folder once. */
+export class LinkFollower {
+  private readonly known = new Map<string, { target: string; isMissing: boolean }>();
+  /** The start of the paths below the folder that was last found missing, if no link leads there. */
+  private nowhere: string | undefined;
+
+  stateOf(path: string): FileState {
+    if (this.nowhere !== undefined && path.startsWith(this.nowhere)) return '>';
+    const { target } = this.follow(path);
+    return `>${target === path ? '' : target}`;
+  }
+
+  private follow(path: string): { target: string; isMissing: boolean } {
+    const slash = path.lastIndexOf('/');
+    let found = slash < 0 ? { target: path, isMissing: false } : this.known.get(path);
+    if (found) return found;
+    const folder = this.follow(path.slice(0, slash));
+    found = { target: folder.target + path.slice(slash), isMissing: folder.isMissing };
+    if (found.isMissing) return found;
     try {
-      const found = known.has(`${folder}\0`) ? undefined : lstatSync(whole, { throwIfNoEntry: false });
-      // Nothing lies below a missing folder.
-      if (!found) known.set(`${whole}\0`, '');
-      if (found?.isSymbolicLink()) {
-        target += `>${readlinkSync(whole)}`;
-        target += `>${realpathSync.native(whole)}`;
+      const entry = lstatSync(path, { throwIfNoEntry: false });
+      found.isMissing = !entry;
+      if (!entry && found.target === path) this.nowhere = `${path}/`;
+      if (entry?.isSymbolicLink()) {
+        found.target += `>${readlinkSync(path)}`;
+        found.target += `>${realpathSync.native(path)}`;
       }
     } catch {
-      target += '!';
+      found.target += '!';
     }
-    known.set(whole, target);
-    return target;
-  };
-  const target = follow(path);
-  return `>${target === path ? '' : target}`;
+    this.known.set(path, found);
+    return found;
+  }
 }
 
 /** Anonymous functions are named after their line. */
@@ -104,9 +113,10 @@ export function statementsDigest({ statements }: Syntax): string {
 /** Checks stored states against the disk, looking at each path once. */
 export class StateChecker {
   private readonly verdicts = new Map<string, { state: FileState; holds: boolean }>();
-  private readonly links = new Map<string, string>();
+  private readonly links = new LinkFollower();
 
   holds(path: string, state: FileState): boolean {
+    if (state[0] === '>') return this.links.stateOf(path.slice(1)) === state;
     let verdict = this.verdicts.get(path);
     // A path that one recipe read and another only looked for has two states.
     const key = !verdict || verdict.state === state ? path : `${path}\0${state}`;
@@ -116,7 +126,6 @@ export class StateChecker {
   }
 
   private check(path: string, state: FileState): boolean {
-    if (state[0] === '>') return linkState(path.slice(1), this.links) === state;
     if (state[0] !== '=') return kindOf(path) === state;
     const [content, statements] = state.split(' ');
     if (statements === undefined) return contentState(path) === content;

@@ -54,8 +54,8 @@ function sendRecipes(workspace: Workspace, sink: Sink<Recipe>): Promise<void> {
       isParsing = true;
       for (const variant of variants) sink.next(publicRecipe(variant));
     };
-    const { catalogues } = await workspace.recipes().finally(() => (session.onParsed = undefined));
-    for (const { recipes, skipped } of isParsing ? [] : catalogues.values()) {
+    const all = await workspace.recipes().finally(() => (session.onParsed = undefined));
+    for (const { recipes, skipped } of isParsing ? [] : all.catalogues.values()) {
       for (const variant of [...recipes.values(), ...skipped]) {
         sink.next(publicRecipe(variant));
         await session.bus.caughtUp();
@@ -111,6 +111,7 @@ export function openBuildDirectory(path: string, options: OpenOptions = {}): Bui
       turns.take(how, (workspace) => readVariables(workspace, names, how)) as Promise<Record<Name, string | undefined>>,
     settings: (names, how = {}) => turns.take(how, (workspace) => readSettings(workspace, names)),
     environment: (scope = {}) => turns.take(scope, (workspace) => workspace.environment(scope)),
+    parse: (how = {}) => turns.take(how, (workspace) => workspace.parse()),
     recipes: (how = {}) => strictStream(sendRecipes, how.signal),
     revisionsChanged: (how = {}) => turns.take(how, (workspace) => workspace.revisionsChanged()),
     versions: (how = {}) => turns.take(how, (workspace) => workspace.versions()),

@@ -73,7 +73,7 @@ async function act(options: Options, attached: Attached): Promise<number | void>
   const ignore = (): void => undefined;
   if (recipeFile === undefined && options.revisionsChanged) return Number(await directory.revisionsChanged());
   if (recipeFile === undefined && options.showVersions) return terminal.print(showVersions(await directory.versions()));
-  if (recipeFile === undefined && options.parseOnly) return options.profile ? 0 : directory.recipes().forEach(ignore);
+  if (recipeFile === undefined && options.parseOnly) return options.profile ? 0 : directory.parse();
 
   const targets = options.targets.length ? options.targets : words(settings.BBTARGETS.value);
   const how = {

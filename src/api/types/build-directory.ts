@@ -84,6 +84,8 @@ export interface BuildDirectory {
   settings<Name extends string>(names: readonly Name[], options?: Cancellable): Promise<Record<Name, Setting>>;
   /** The text of `bitbake -e`. */
   environment(scope?: Scope): Promise<string>;
+  /** Brings the parse cache up to date, as `bitbake -p` does. Quicker than `recipes`, since it describes none. */
+  parse(options?: Cancellable): Promise<void>;
   /** Every recipe, as it is parsed or found in the cache. */
   recipes(options?: Cancellable): Stream<Recipe>;
   versions(options?: Cancellable): Promise<VersionRow[]>;
