@@ -111,7 +111,7 @@ export function openBuildDirectory(path: string, options: OpenOptions = {}): Bui
       turns.take(how, (workspace) => readVariables(workspace, names, how)) as Promise<Record<Name, string | undefined>>,
     settings: (names, how = {}) => turns.take(how, (workspace) => readSettings(workspace, names)),
     environment: (scope = {}) => turns.take(scope, (workspace) => workspace.environment(scope)),
-    parse: (how = {}) => turns.take(how, (workspace) => workspace.parse()),
+    parse: (how = {}) => turns.take(how, (workspace) => workspace.refreshCache()),
     recipes: (how = {}) => strictStream(sendRecipes, how.signal),
     revisionsChanged: (how = {}) => turns.take(how, (workspace) => workspace.revisionsChanged()),
     versions: (how = {}) => turns.take(how, (workspace) => workspace.versions()),

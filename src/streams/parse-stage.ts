@@ -100,7 +100,7 @@ async function checkDiscovery(session: Session, mc: string, { dangling, empty }:
 }
 
 function summariesOf({ summaries }: Variants): Summary[] {
-  return JSON.parse(summaries.toString()) as Summary[];
+  return JSON.parse(summaries!.toString()) as Summary[];
 }
 
 function catalogued(
@@ -163,6 +163,15 @@ async function fireParseStarted(session: Session, files: number): Promise<boolea
 }
 
 export async function parseAll(session: Session): Promise<Recipes> {
+  return catalogued(session, ...(await parseFiles(session, true)));
+}
+
+/** The same work and the same events, for a command that uses no result. */
+export async function refreshCache(session: Session): Promise<void> {
+  await parseFiles(session, false);
+}
+
+async function parseFiles(session: Session, withSummaries: boolean) {
   const { bus, configuration, multiconfigs } = session;
   const opening = session.database();
   await session.fireInEach('bb.event.SanityCheck', [false]);
@@ -170,7 +179,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const look = async (mc: string) => {
     const asking = Promise.all([configuration.ask('discover', mc), configuration.ask('fingerprint', mc)]);
     const reading = opening.then(async (database) => {
-      const reader = new EntryReader(database, mc, checker);
+      const reader = new EntryReader(database, mc, checker, withSummaries);
       if (session.request.reuse) await reader.readLatest();
       return reader;
     });
@@ -188,7 +197,7 @@ export async function parseAll(session: Session): Promise<Recipes> {
   const outlines = new Map<FoundRecipe, Outline[]>();
   const accept = (recipe: FoundRecipe, result: Variants, isCached: boolean): void => {
     const variants = JSON.parse(result.outlines) as Outline[];
-    results.set(recipe, { outlines: result.outlines, summaries: result.summaries });
+    results.set(recipe, { outlines: result.outlines, summaries: withSummaries ? result.summaries : undefined });
     outlines.set(recipe, variants);
     session.onParsed?.(summariesOf(result));
     const { file, mc } = recipe;
@@ -259,5 +268,5 @@ export async function parseAll(session: Session): Promise<Recipes> {
     const stamps = Object.fromEntries(live.map(({ id, stamp }) => [id, stamp]));
     await session.fire('bb.event.ReachableStamps', [stamps], mc);
   }
-  return catalogued(session, recipes, results, caches);
+  return [recipes, results, caches] as const;
 }

@@ -33,6 +33,13 @@ function privateFolder(): string {
   }
 }
 
+const LARGE_CONFIGURATION_MS = 150;
+
+/** This thread is idle while a large configuration is read, and will most likely need these next. */
+function loadAhead(): void {
+  void Promise.allSettled([import('level'), import('libsql')]);
+}
+
 /** Somebody besides the layers who hears events under their Python names, as a tinfoil script does. */
 export interface Onlooker {
   wants(eventClass: string): boolean;
@@ -80,7 +87,11 @@ export class Session {
     this.services.push((this.fetcher = await offerFetcher(this.request.folder, () => this.request.niceness)));
     const giveUp = (): void => void configuration.ask('stopWaiting').catch(() => undefined);
     const impatience = this.interruption.requests.subscribe(giveUp);
-    this.opened = await configuration.ask('open', this.request).finally(() => impatience.unsubscribe());
+    const idle = setTimeout(loadAhead, LARGE_CONFIGURATION_MS);
+    this.opened = await configuration.ask('open', this.request).finally(() => {
+      impatience.unsubscribe();
+      clearTimeout(idle);
+    });
     await this.renice();
     this.addresses = await startServers(
       await this.settings(...SERVICE_SETTINGS),

@@ -14,7 +14,7 @@ import { build, type BuildRequest } from './build-stage.js';
 import { EventBus } from './event-bus.js';
 import type { BuildEvent } from './events.js';
 import { Interruption, type Urgency } from './interruption.js';
-import { parseAll, type Recipes } from './parse-stage.js';
+import { parseAll, type Recipes, refreshCache } from './parse-stage.js';
 import { chooserOf, matchRecipeFile, type PlanRequest, planTasks, resolveRequest } from './plan-stage.js';
 import { Session, type SessionOptions } from './session.js';
 
@@ -105,6 +105,11 @@ export class Workspace {
 
   async parse(): Promise<void> {
     await this.command(() => this.recipes());
+  }
+
+  /** Unlike `parse`, it keeps nothing for the commands that follow. */
+  async refreshCache(): Promise<void> {
+    await this.command<unknown>((session) => this.parsing ?? refreshCache(session));
   }
 
   /** The whole datastore as shell code, with each variable's history. */

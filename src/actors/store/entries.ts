@@ -1,4 +1,4 @@
-/** An entry of the parse cache: three lines of JSON, with a recipe file's inputs, outlines and summaries. */
+/** An entry of the parse cache: two lines of JSON, with a recipe file's inputs and outlines. Its summaries lie apart. */
 import type { StateChecker } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Database } from './database.js';
@@ -6,10 +6,10 @@ import type { Database } from './database.js';
 /** From the key of a recipe file to the id of its entry. */
 export type Index = Record<string, string>;
 
-/** As JSON. The summaries are most of the cache, and a command that only parses never decodes them. */
+/** As JSON. The summaries are most of the cache, and a command that only parses never reads them. */
 export interface Variants {
   readonly outlines: string;
-  readonly summaries: string | Buffer;
+  readonly summaries: string | Buffer | undefined;
 }
 
 type Entry = Variants | { readonly stale: string } | undefined;
@@ -18,8 +18,8 @@ export function prefixOf(mc: string): string {
   return `parse:${mc}:`;
 }
 
-export function packEntry({ inputs, outlines, summaries }: Parsed): string {
-  return `${JSON.stringify(inputs)}\n${outlines}\n${summaries}`;
+export function packEntry({ inputs, outlines }: Parsed): string {
+  return `${JSON.stringify(inputs)}\n${outlines}`;
 }
 
 export function inputsIn(value: Buffer): Parsed['inputs'] {
@@ -35,6 +35,7 @@ export class EntryReader {
     private readonly database: Database,
     mc: string,
     private readonly checker: StateChecker,
+    private readonly withSummaries: boolean,
   ) {
     this.prefix = prefixOf(mc);
   }
@@ -53,18 +54,20 @@ export class EntryReader {
       unread.slice(200 * at, 200 * (at + 1)),
     );
     const readPart = async (part: string[]): Promise<void> => {
-      const values = await this.database.getMany(part.map((id) => `${this.prefix}entry:${id}`));
-      part.forEach((id, at) => this.known.set(id, values[at] && this.check(values[at])));
+      const get = (kind: string) => this.database.getMany(part.map((id) => `${this.prefix}${kind}:${id}`));
+      const [values, summaries] = await Promise.all([get('entry'), this.withSummaries ? get('summaries') : undefined]);
+      part.forEach((id, at) => {
+        const value = !summaries || summaries[at] ? values[at] : undefined;
+        this.known.set(id, value && this.check(value, summaries?.[at]));
+      });
     };
     await Promise.all(parts.map(readPart));
     return ids.map((id) => this.known.get(id));
   }
 
-  private check(value: Buffer): Entry {
+  private check(value: Buffer, summaries: Buffer | undefined): Entry {
     const stale = inputsIn(value).find(([path, state]) => !this.checker.holds(path, state));
     if (stale) return { stale: stale[0].replace(/^>/, '') };
-    const first = value.indexOf('\n') + 1;
-    const second = value.indexOf('\n', first);
-    return { outlines: value.toString(undefined, first, second), summaries: value.subarray(second + 1) };
+    return { outlines: value.toString(undefined, value.indexOf('\n') + 1), summaries };
   }
 }

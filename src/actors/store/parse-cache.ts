@@ -2,8 +2,8 @@
  * The results of earlier parses. A *generation* is one state of the configuration, with an index from recipe files to
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
- * Keys: `generations` (their ids, latest first), `fingerprint:ID`, `index:ID`, `entry:ID` with `reads:ID`, and
- * `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
+ * Keys: `generations` (their ids, latest first), `fingerprint:ID`, `index:ID`, `entry:ID` with `summaries:ID` and
+ * `reads:ID`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
 import { checksumOf } from '../../core/data/name.js';
@@ -117,9 +117,9 @@ export class ParseCache {
         [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
       );
     const value = packEntry(parsed);
-    this.unwritten.push([`${this.prefix}entry:${entry}`, value]);
+    this.unwritten.push([`${this.prefix}entry:${entry}`, value], [`${this.prefix}summaries:${entry}`, parsed.summaries]);
     if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
-    this.unwrittenBytes += value.length + (reads?.byteLength ?? 0);
+    this.unwrittenBytes += value.length + parsed.summaries.length + (reads?.byteLength ?? 0);
     if (this.unwrittenBytes > BATCH_BYTES) await this.flush();
   }
 

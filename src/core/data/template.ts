@@ -7,7 +7,7 @@ import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
 const REMEMBERED_RESULTS = 4;
-const GENERATION_SIZE = 6000;
+const GENERATION_SIZE = 4000;
 
 /** Literal text with a hole between each two literals. */
 export class Holes<Hole> {
