@@ -22,7 +22,6 @@ export function parseTuner(): (event: BuildEvent) => void {
   let isTuned = false;
   const choose = (wanted: boolean): void => {
     if (wanted !== isTuned && APPLIES) for (const pair of SETTINGS) setFlagsFromString(pair[wanted ? 0 : 1]);
-    if (wanted !== isTuned && process.env.ZZ) for (const f of process.env.ZZ.split(' ')) setFlagsFromString(f);
     isTuned = wanted;
   };
   return (event) => {

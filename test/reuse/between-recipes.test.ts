@@ -1,7 +1,7 @@
 // One thread reads all these recipes, so each meets what the earlier ones left. The last few are the odd ones out.
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { differences } from './outcome.js';
-import { BASE_CLASS, Project, type Tree, valuesIn } from './project.js';
+import { BASE_CLASS, parsedIn, Project, type Tree, valuesIn } from './project.js';
 
 const USUAL = Object.fromEntries([1, 2, 3, 4, 5].map((number) => [`meta/recipes/a${number}.bb`, '']));
 
@@ -68,6 +68,31 @@ do_build[vardeps] += "helper CHAIN JOINED UNSET \${@' '.join('STRANGER_%d_%s' % 
       expect(differences(outcome, await project.runFresh())).toEqual([]);
     }
   });
+});
+
+it('parses again only the recipes that can tell of an edit under an override', async () => {
+  const project = projectOf({
+    'meta/classes/base.bbclass': `${BASE_CLASS}DEPENDS:mips = ""\nOUT = "\${A}"`,
+    ...USUAL,
+    'meta/recipes/asks.bb': `OUT = "\${@d.hasOverrides('A')}"`,
+    'meta/recipes/extra.bb': 'MORE_OVERRIDES = "extra"',
+    'meta/recipes/moves.bb': `python () {\n    d.renameVar('A', 'B')\n    d.setVar('OUT', str(d.getVar('B:mips')))\n}`,
+  });
+  await project.run();
+  const lines = ['A:append:pn-a2 = "1"', 'A:append:arm:extra = "2"', 'A:mips = "3"', 'A:append:pn-extra = "4"'];
+  const steps: [string[], string[]][] = [
+    [lines.slice(0, 1), ['a2']],
+    [lines.slice(0, 2), ['extra']],
+    [lines.slice(0, 3), []],
+    [lines, ['extra']],
+    [lines.toReversed(), ['extra']],
+  ];
+  for (const [written, affected] of steps) {
+    project.write({ 'build/conf/local.conf': written.join('\n') });
+    const outcome = await project.run();
+    expect(parsedIn(outcome)).toEqual([...affected, 'asks', 'moves'].sort());
+    expect(differences(outcome, await project.runFresh())).toEqual([]);
+  }
 });
 
 it('lets Python find each way in which a recipe comes to hold a name', async () => {

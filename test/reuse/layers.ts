@@ -39,6 +39,7 @@ const READERS: Record<string, string> = {
     "d.setVar('OUT', str(seen + [d.getVar('V')]))",
   )}`,
   keys: sets("sorted(key for key in d.keys() if key[0] in 'ABC' and key[1:2] in ('', ':'))"),
+  overridden: sets("d.hasOverrides('A')"),
   member: sets("'C' in d"),
   exports: sets('sorted(bb.data.exported_keys(d))'),
   skipper: anonymous("if 'one' in (d.getVar('C') or ''):", "    raise bb.parse.SkipRecipe('C holds one')"),
@@ -103,7 +104,9 @@ function valueFor(variable: string): fc.Arbitrary<string> {
 const assignment = name.chain((variable) => {
   const plain = fc.constantFrom('=', '=', '?=', '??=', ':=', '+=', '=+', '.=', '=.').map((sign) => ` ${sign}`);
   const suffixes = ['append', 'prepend', 'remove', 'arm', 'x86', 'extra', 'append:x86', 'arm:append', 'arm:extra'];
-  const suffixed = fc.constantFrom(...suffixes, 'pn-reference', 'pn-keys').map((suffix) => `:${suffix} =`);
+  const suffixed = fc
+    .constantFrom(...suffixes, 'pn-reference', 'pn-keys', 'append:pn-immediate', 'append:mips')
+    .map((suffix) => `:${suffix} =`);
   const flagged = fc.constantFrom('[note] =', '[note] +=', '[note] ??=', '[vardepvalue] =');
   return fc
     .tuple(fc.oneof(plain, suffixed, plain, suffixed, flagged), valueFor(variable))

@@ -10,6 +10,7 @@ import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
 import { inEnvironment, LINE_NUMBERS } from '../python/questions.js';
 
+/** For each name, a digest of its value and flags, then a line for each edit and conditional value, with its overrides. */
 export type Fingerprint = Record<string, string>;
 
 export interface ConfigurationState {
@@ -30,6 +31,14 @@ export const KEY_LIST = nameOf('<keys>');
 /** These say when and how a command ran, and every recipe touches some of them. */
 const INCIDENTAL = new Set(['DATE', 'TIME', 'BBINCLUDED', 'BB_CMDLINE', BASE_FILE_LIST]);
 
+const NO_VALUE_OR_FLAG = '-';
+
+/** What a recipe that has only some overrides sees of a name. */
+export function partsOf(print: string | undefined, isActive: (override: string) => boolean): string {
+  const [own, ...lines] = (print ?? NO_VALUE_OR_FLAG).split('\n');
+  return [own, ...lines.filter((line) => (JSON.parse(line) as [string[]])[0].every(isActive))].join('\n');
+}
+
 export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snapshot): ConfigurationState {
   const ignored = new Set([...words(store.text('BB_HASHCONFIG_IGNORE_VARS')), BASE_FILE_LIST, 'BB_CMDLINE']);
   const excludedFlags = words(store.text('BB_SIGNATURE_EXCLUDE_FLAGS'));
@@ -37,17 +46,26 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
   const conditionals = new Map(snapshot.conditionals);
   const lines: unknown[] = [];
 
-  const describe = ({ name, content, weak, edits, flags }: PackedVariable): string => {
+  const digest = (data: unknown): string => {
+    const text = JSON.stringify(data);
+    if (!text.includes('"truthy":')) return digestOf(text);
+    // Which object a variable holds is told by how it prints.
+    const show = (_: string, id: string): string => store.show(new Foreign(Number(id), true))!;
+    return digestOf(text.replace(/\{"id":(\d+),"truthy":\w+\}/g, show));
+  };
+  const describe = ({ name, content, weak, edits = [], flags }: PackedVariable): string => {
     // The place of an inherit_defer serves only for errors, and moves with every comment above it.
     if (name === DEFERRED_LIST && Array.isArray(content))
       content = content.map((entry) => (Array.isArray(entry) ? entry[0]! : entry));
     const line = flags?.find(([flag]) => flag === 'lineno');
     if (line) lines.push(name, line[1]);
     const kept = line && !hashesLines ? flags!.filter((flag) => flag !== line) : flags;
-    const text = JSON.stringify([content === undefined ? [] : [content], weak, edits, kept, conditionals.get(name)]);
-    if (!text.includes('"truthy":')) return text;
-    // Which object a variable holds is told by how it prints.
-    return text.replace(/\{"id":(\d+),"truthy":\w+\}/g, (_, id: string) => store.show(new Foreign(Number(id), true))!);
+    const isBare = content === undefined && weak === undefined && !flags;
+    let print = isBare ? NO_VALUE_OR_FLAG : digest([content === undefined ? [] : [content], weak, kept]);
+    for (const { kind, text, when } of edits) print += `\n${JSON.stringify([when, digest([kind, text])])}`;
+    for (const [other, suffix] of conditionals.get(name) ?? [])
+      print += `\n${JSON.stringify([suffix.split(':'), other])}`;
+    return print;
   };
 
   const fingerprint: Fingerprint = Object.create(null) as Fingerprint;
@@ -57,11 +75,11 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
     const { name } = variable;
     const isLeftOut =
       name === ANONYMOUS_LIST || name.startsWith('__anon_') || (ignored.has(name) && INCIDENTAL.has(name));
-    if (!isLeftOut) printOf(name)[name] = digestOf(describe(variable));
+    if (!isLeftOut) printOf(name)[name] = describe(variable);
   }
   // A name that has only conditional values is no key until one of them is active, so these lists leave it out.
   const keyLists = [fingerprint, ignoredPrint].map((print) => digestOf(sorted(Object.keys(print)).join(' ')));
-  for (const [name, list] of conditionals) printOf(name)[name] ??= digestOf(JSON.stringify(list));
+  for (const name of conditionals.keys()) printOf(name)[name] ??= describe({ name });
 
   const keys = sorted(Object.keys(fingerprint));
   [fingerprint[KEY_LIST.text], ignoredPrint[KEY_LIST.text]] = keyLists as [string, string];

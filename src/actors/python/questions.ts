@@ -28,6 +28,7 @@ function variable(text: string, read: Reader): Reader {
 }
 
 function allFlags(store: Store, text: string): Map<string, Value> {
+  store.host.reads?.noteWhole(nameOf(text));
   const found = store.lookup(nameOf(text));
   const flags = new Map(found?.flags);
   if (found?.content !== undefined) flags.set('_content', found.content);
@@ -80,6 +81,7 @@ const readers: Record<string, (...args: never[]) => Reader> = {
   inherits: (name: string) => (store) => inheritsClass(store, name),
   hasOverrides: (text: string) => (store) => {
     store.expander.touch(nameOf(text));
+    store.host.reads?.noteWhole(nameOf(text));
     return store.conditionalsOf(nameOf(text)) !== undefined;
   },
 };

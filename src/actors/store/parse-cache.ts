@@ -6,11 +6,11 @@
  * `reads:ID`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
-import { checksumOf } from '../../core/data/name.js';
 import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { ConfigurationState, Fingerprint } from '../configuration/fingerprint.js';
 import { digestOf } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
+import { Changes } from './changes.js';
 import type { Change, Database } from './database.js';
 import { type EntryReader, type Index, inputsIn, packEntry, prefixOf, type Variants } from './entries.js';
 import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
@@ -26,20 +26,6 @@ function keyOf({ file, appends, layer }: RecipeFile): string {
 
 function runOf(entry: string): string {
   return entry.split('.')[0]!;
-}
-
-function changedNames(before: Fingerprint, now: Fingerprint): Map<number, string> {
-  const names = [...Object.keys(before), ...Object.keys(now)];
-  return new Map(names.filter((name) => before[name] !== now[name]).map((name) => [checksumOf(name), name]));
-}
-
-function readAmong(reads: Buffer, changed: ReadonlyMap<number, string>): string[] {
-  const names = [];
-  for (let at = 0; at < reads.length; at += 4) {
-    const name = changed.get(reads.readInt32LE(at));
-    if (name !== undefined) names.push(name);
-  }
-  return names;
 }
 
 export class ParseCache {
@@ -117,7 +103,10 @@ export class ParseCache {
         [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
       );
     const value = packEntry(parsed);
-    this.unwritten.push([`${this.prefix}entry:${entry}`, value], [`${this.prefix}summaries:${entry}`, parsed.summaries]);
+    this.unwritten.push(
+      [`${this.prefix}entry:${entry}`, value],
+      [`${this.prefix}summaries:${entry}`, parsed.summaries],
+    );
     if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
     this.unwrittenBytes += value.length + parsed.summaries.length + (reads?.byteLength ?? 0);
     if (this.unwrittenBytes > BATCH_BYTES) await this.flush();
@@ -163,15 +152,14 @@ export class ParseCache {
       ? await this.database.getJson<Fingerprint>(`${this.prefix}fingerprint:${generation}`)
       : undefined;
     if (!before) return [];
-    const changed = changedNames(before, this.fingerprint);
-    const changedSince = new Map<string, Map<number, string>>();
+    const changedSince = new Map<string, Changes>();
     for (const run of new Set(candidates.map(({ entry }) => runOf(entry)))) {
       const then = (await this.database.getJson<Fingerprint>(`${this.prefix}ignored-print:${run}`)) ?? {};
-      changedSince.set(run, new Map([...changed, ...changedNames(then, this.ignoredPrint)]));
+      changedSince.set(run, new Changes([before, this.fingerprint], [then, this.ignoredPrint]));
     }
     const reads = await this.database.getMany(candidates.map(({ entry }) => `${this.prefix}reads:${entry}`));
     return candidates.filter(({ recipe, entry }, at) => {
-      const names = reads[at] && readAmong(reads[at], changedSince.get(runOf(entry))!);
+      const names = reads[at] && changedSince.get(runOf(entry))!.noticedBy(reads[at]);
       if (names?.length === 0) return true;
       this.miss(recipe, names ? { kind: 'variables', names: names.slice(0, 20) } : { kind: 'untracked' });
       return false;

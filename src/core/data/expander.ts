@@ -9,6 +9,7 @@ import { replaceWords, words } from '../text/words.js';
 import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import { Overrides } from './overrides.js';
+import { asOverride } from './reads.js';
 import type { Store } from './store.js';
 import { type Holes, type Template, templateOf } from './template.js';
 import type { Value } from './value.js';
@@ -104,6 +105,8 @@ export class Expander {
   forgetOverrides(): void {
     this.active = undefined;
     this.overridesCell.forget();
+    // So that `noteIfUnsettled` hears of every variable that is read from now on.
+    if (this.store.host.reads) this.forgetAll();
   }
 
   markUntracked(): void {
@@ -133,6 +136,11 @@ export class Expander {
   /** The overrides in force, unless they have yet to be evaluated. */
   get settledOverrides(): Overrides | undefined {
     return this.active;
+  }
+
+  /** Even an edit that does not apply has OVERRIDES evaluated, and the moment of that can matter. */
+  noteIfUnsettled(name: Name): void {
+    if (!this.active) this.store.host.reads?.noteWhole(name);
   }
 
   overrides(): Overrides {
@@ -182,6 +190,7 @@ export class Expander {
    */
   resolve(name: Name, withWeak = true, willExpand = false): Value {
     const { store } = this;
+    this.noteIfUnsettled(name);
     const variable = store.lookup(name);
     const candidates = store.conditionalsOf(name);
     const winner = candidates && this.overrides().choose(candidates);
@@ -317,6 +326,7 @@ export class Expander {
     this.current = undefined;
     const read = (under: Overrides): string => {
       this.active = under;
+      for (const override of under.list) this.store.host.reads?.noteChecksum(asOverride(override));
       this.overridesCell.forget();
       const { value } = this.expansion(OVERRIDES);
       return typeof value === 'string' ? value : '';

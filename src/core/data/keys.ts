@@ -16,7 +16,7 @@ function layersOf(store: Store): Store[] {
 
 /** A name counts when it has a value, a flag or an edit, or when a conditional value stands in for it. */
 export function hasKey(store: Store, name: Name): boolean {
-  if (store.lookup(name)?.isEmpty === false) return true;
+  if (store.nonEmpty(name)) return true;
   return store.conditionalsOf(name)?.some(({ when }) => store.expander.overrides().allActive(when)) ?? false;
 }
 
@@ -32,7 +32,7 @@ export function keysOf(store: Store): Name[] {
   for (const layer of layersOf(store)) {
     for (const name of layer.variables.keys()) {
       // A name is listed for the nearest layer that holds it.
-      let nearest = store;
+      let nearest = name.deepest === 0 ? layer : store;
       while (nearest !== layer && !nearest.variables.get(name)) nearest = nearest.parent!;
       if (nearest === layer && hasKey(store, name)) keys.push(name);
     }

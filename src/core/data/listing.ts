@@ -24,6 +24,7 @@ function visible(names: Name[]): Name[] {
 
 /** A variable's own operations, followed by those on its conditional values. */
 export function changesOf(store: Store, name: Name): Change[] {
+  store.host.reads?.noteWhole(name);
   const changes = [...(store.history?.of(name.text) ?? [])];
   for (const { name: conditional, suffix } of store.conditionalsOf(name) ?? []) {
     for (const change of store.history?.of(conditional.text) ?? []) {

@@ -1,4 +1,14 @@
-import type { Name } from './name.js';
+import { checksumOf, type Name } from './name.js';
+
+/** Stands for a read that may also tell of a name's edits and conditional values under overrides that are not active. */
+export function asWhole(checksum: number): number {
+  return checksum ^ 0x2aaaaaaa;
+}
+
+/** Stands for an override's having been active. */
+export function asOverride(override: string): number {
+  return checksumOf(override) ^ 0x15555555;
+}
 
 let recordings = 0;
 
@@ -14,6 +24,10 @@ export class Reads {
     if (name.seenBy === this.id) return;
     name.seenBy = this.id;
     this.noteChecksum(name.checksum);
+  }
+
+  noteWhole(name: Name): void {
+    this.noteChecksum(asWhole(name.checksum));
   }
 
   noteChecksum(checksum: number): void {

@@ -91,6 +91,14 @@ export class Store implements Variables {
     return variable;
   }
 
+  /** The variable, if it has a value, a flag or any edit. */
+  nonEmpty(name: Name): Variable | undefined {
+    const variable = this.lookup(name);
+    if (variable?.hasValueOrFlag) return variable;
+    this.host.reads?.noteWhole(name);
+    return variable?.edits.length ? variable : undefined;
+  }
+
   put(name: Name, variable: Variable | undefined): void {
     if (!this.parent) {
       name.root = this.variables;
@@ -188,6 +196,7 @@ export class Store implements Variables {
   set(text: string, value: Value, origin?: Origin): void {
     const name = nameOf(text);
     if (!name.shape.edit && !name.shape.hasOldSyntax) {
+      this.expander.noteIfUnsettled(name);
       const candidates = this.conditionalsOf(name);
       if (candidates) {
         const overrides = this.expander.overrides();
@@ -248,8 +257,8 @@ export class Store implements Variables {
   }
 
   deleteFlag(name: Name, flag: string, origin?: Origin): void {
-    const found = this.lookup(name);
-    if (!found || found.isEmpty) return this.changed(name);
+    const found = this.nonEmpty(name);
+    if (!found) return this.changed(name);
     // Even with nothing to delete, the variable stops following the parent's.
     if (!found.flags?.has(flag)) return this.write(name, 'nothing', undefined, null);
     if (origin) this.record(name, { ...origin, op: 'delFlag', detail: '', flag });
@@ -267,6 +276,7 @@ export class Store implements Variables {
   /** Moves the value, the edits and the conditional values, but no flags. */
   rename(from: Name, to: Name, origin?: Origin): void {
     if (from === to) return this.host.log(Level.warn, `renameVar was asked to rename ${from.text} to itself`);
+    this.host.reads?.noteWhole(from);
     const value = this.assigned(from, true);
     if (value !== null) {
       if (origin && this.history?.recording) {

@@ -78,7 +78,11 @@ export class Variable {
 
   /** An empty variable is what `unset` leaves, to hide the layers below. */
   get isEmpty(): boolean {
-    return this.content === undefined && this.weak === undefined && this.edits.length === 0 && !this.flags?.size;
+    return !this.hasValueOrFlag && this.edits.length === 0;
+  }
+
+  get hasValueOrFlag(): boolean {
+    return this.content !== undefined || this.weak !== undefined || Boolean(this.flags?.size);
   }
 
   /** The value that assignments left, before overrides and edits. */

@@ -1,6 +1,7 @@
 /** Finds what an input needs, and the text that stands for it. Every detail is BitBake's. */
 import type { CodeFacts } from '../data/host.js';
 import { checksumOf, detached, knownName, mayBeKnown, type Name, nameOf } from '../data/name.js';
+import { asWhole } from '../data/reads.js';
 import type { Store } from '../data/store.js';
 import { isTruthy } from '../data/value.js';
 import type { Release } from '../release.js';
@@ -149,7 +150,7 @@ export class Derivation {
     if (stranger ? stranger.text !== word : word.includes('.') || word.endsWith(']')) return this.needOne(nameOf(word));
     if (!stranger) {
       this.strangers.set(checksum, (stranger = new Notes(detached(word), undefined)));
-      this.store.host.reads?.noteChecksum(checksum);
+      this.store.host.reads?.noteChecksum(asWhole(checksum));
     }
     this.premises.isComplete = false;
     this.needs.push(stranger);
@@ -209,7 +210,7 @@ export class Derivation {
         name.isCalled = true;
         // The mark lasts only while something holds the name.
         premises.foreignNames.push(name);
-        premises.foreignCalls.push(name.checksum);
+        premises.foreignCalls.push(asWhole(name.checksum));
         counts = store.host.python.hasLibraryFunction(name);
       }
       if (counts && !name.text.startsWith('__')) this.needOne(name);

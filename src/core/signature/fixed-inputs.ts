@@ -3,6 +3,7 @@
  * this thread has written to any name behind such an input, there is no need to read anything.
  */
 import { countOfDisturbances, countOfLateDefinitions, type Name } from '../data/name.js';
+import { asWhole } from '../data/reads.js';
 import type { Store } from '../data/store.js';
 import type { Input, Notes } from './input.js';
 import type { Premises } from './premises.js';
@@ -53,8 +54,8 @@ export class FixedInputs {
   offer(notes: Notes, input: Input, subject: Name | undefined, premises: Premises | undefined): void {
     if (!this.store.host.reuse || (subject && !subject.isUndisturbed)) return;
     if (premises && (!premises.isComplete || premises.tests.length)) return;
-    const names = premises?.calls.filter((call) => typeof call !== 'boolean') ?? [];
-    if (subject) names.push(subject);
+    const called = premises?.calls.filter((call) => typeof call !== 'boolean') ?? [];
+    const names = subject ? [...called, subject] : called;
     if (!names.every(isUndisturbed)) return;
     for (const name of names) name.isReliedOn = true;
     notes.fixed = input;
@@ -62,7 +63,9 @@ export class FixedInputs {
     notes.disturbances = countOfDisturbances();
     notes.fixedNames = names;
     notes.fixedBy = premises;
-    notes.fixedReads = names.map(({ checksum }) => checksum).concat(premises?.foreignCalls ?? []);
+    notes.fixedReads = called
+      .map(({ checksum }) => asWhole(checksum))
+      .concat(premises?.foreignCalls ?? [], subject?.checksum ?? []);
   }
 
   private currentEra(): Era {

@@ -115,7 +115,9 @@ export class Signer {
 
   private examine(notes: Notes): Input {
     const { store, readings, derivation, fixed } = this;
-    const known = fixed.find(notes);
+    // A read could otherwise be the one that has OVERRIDES evaluated.
+    const isSettled = store.expander.settledOverrides && this.codeStore.expander.settledOverrides;
+    const known = isSettled && fixed.find(notes);
     if (known) return known;
     const { name, flagOwner } = notes;
     if (!name) return withoutValue(notes.text);
@@ -136,6 +138,7 @@ export class Signer {
     }
     const variable = store.lookup(name);
     if (!variable && !name.everHadConditionals) {
+      store.expander.noteIfUnsettled(name);
       fixed.offer(notes, (notes.unset ??= withoutValue(notes.text)), name, undefined);
       return notes.unset;
     }
