@@ -2,9 +2,12 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** Imports point one way: cli -> streams -> actors -> core. */
+/** Imports point one way: cli -> api -> streams -> actors -> core. */
 function layer(folder, above, more = []) {
-  const upward = { regex: `(^|/)(${above.join('|')})/`, message: 'Imports point cli -> streams -> actors -> core.' };
+  const upward = {
+    regex: `(^|/)(${above.join('|')})/`,
+    message: 'Imports point cli -> api -> streams -> actors -> core.',
+  };
   return {
     files: [`src/${folder}/**`],
     rules: { 'no-restricted-imports': ['error', { patterns: [upward, ...more] }] },
@@ -16,7 +19,7 @@ const effects = {
   message: 'The core is synchronous and free of I/O. Files and Python come in as interfaces.',
 };
 
-/** What the commands may share with the engine: constants, text and facts of the host, none of which knows of a build. */
+/** What the commands may share with the engine: constants, text and facts of the host. None knows of a build. */
 const leaves = 'core/(log|release|text/[\\w-]+)|actors/(home|machine|services/wire/address)';
 const behindTheApi = {
   regex: `^(\\.\\./)+(?!(${leaves})\\.js$)(core|actors|streams|api)/`,

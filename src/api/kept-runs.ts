@@ -1,4 +1,4 @@
-/** The last builds' events, as JSON Lines under TOPDIR. Keeping them is a courtesy, so a failure never fails a build. */
+/** The last builds' events, as JSON Lines under TOPDIR. A failure to keep them never fails a build. */
 import { appendFileSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Level } from '../core/log.js';

@@ -3,7 +3,7 @@ import type { Setting as EngineSetting } from '../core/layers/settings.js';
 import { versionOf } from '../core/providers/choice.js';
 import { parseRecipeId } from '../core/recipe/id.js';
 import type { Summary } from '../core/recipe/summary.js';
-import type { BuildEvent as EngineEvent, EventOf } from '../streams/events.js';
+import type { EngineEvent, EventOf } from '../streams/events.js';
 import type { BuildEvent } from './types/events.js';
 import type { Recipe, Setting } from './types/results.js';
 

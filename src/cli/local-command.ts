@@ -8,7 +8,7 @@ import { logEvents, openLogs } from './console/log-files.js';
 import type { Verbosity } from './console/reporter.js';
 import type { Screen } from './console/terminal.js';
 import { writeGraphFiles } from './graph-files.js';
-import type { Options } from './options.js';
+import { extraFiles, type Options } from './options.js';
 
 function verbosityOf({ debug = 0, verbose, quiet = 0, logDomains = [] }: Options): Verbosity {
   const debugLevel = (depth: number): number => Level.debug + 1 - depth;
@@ -125,11 +125,8 @@ export function runHere(
   onTimeout: (seconds: number | undefined) => void,
   screen?: Screen,
 ): Promise<number> {
-  const { BBPRECONF, BBPOSTCONF } = process.env;
-  const before = [...(options.read ?? []), ...(BBPRECONF ? [BBPRECONF] : [])];
-  const after = [...(options.postread ?? []), ...(BBPOSTCONF ? [BBPOSTCONF] : [])];
   const eventFiles = new Set([options.events, options.writeLog].filter((name) => name !== undefined));
-  const attachment = { before, after, reuse: options.reuse, screen, leavesOutput: eventFiles.has('-') };
+  const attachment = { ...extraFiles(options), reuse: options.reuse, screen, leavesOutput: eventFiles.has('-') };
   return withDirectory(verbosityOf(options), attachment, async (attached) => {
     for (const name of eventFiles) logEvents(attached, name, options.targets);
     if (options.profile) await profile(attached);

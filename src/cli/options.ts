@@ -2,7 +2,12 @@
 import { Command, InvalidArgumentError, type OptionValues } from 'commander';
 import { SUBCOMMANDS } from './subcommands/table.js';
 
-export interface Options {
+export interface ConfigurationFiles {
+  readonly read?: readonly string[];
+  readonly postread?: readonly string[];
+}
+
+export interface Options extends ConfigurationFiles {
   readonly targets: string[];
   readonly buildfile?: string;
   readonly cmd?: string;
@@ -20,8 +25,6 @@ export interface Options {
   readonly runall?: string[];
   readonly runonly?: string[];
   readonly dumpSignatures?: string[];
-  readonly read?: string[];
-  readonly postread?: string[];
   readonly ignoreDeps?: string[];
   readonly logDomains?: string[];
   readonly debug?: number;
@@ -46,9 +49,16 @@ export interface Options {
   readonly home?: boolean;
 }
 
-export const USAGE_ERROR = 2;
+const USAGE_ERROR = 2;
 
-function collect(value: string, earlier: string[] = []): string[] {
+/** The files of -r and -R, followed by those that the environment names. */
+export function extraFiles({ read = [], postread = [] }: ConfigurationFiles): { before: string[]; after: string[] } {
+  const { BBPRECONF, BBPOSTCONF } = process.env;
+  return { before: read.concat(BBPRECONF || []), after: postread.concat(BBPOSTCONF || []) };
+}
+
+/** For an option that may be repeated. */
+export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 

@@ -3,21 +3,19 @@
  * a socket that carries lines of JSON both ways, and the engine ends when it closes.
  */
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
 import { entryFile } from '../actors/home.js';
+import { makePrivateFolder } from '../actors/private-folder.js';
 import { THREAD_OPTIONS } from '../actors/threads.js';
 import type { Urgency } from '../streams/interruption.js';
 import type { ScriptCommands } from '../streams/script-commands.js';
 import { offerFetcher } from '../streams/services.js';
 import type { SessionOptions } from '../streams/session.js';
 
-// A socket's path has room for about a hundred bytes.
-const folder = mkdtempSync(join(tmpdir().length > 60 ? '/tmp' : tmpdir(), 'convect-'));
+const folder = makePrivateFolder();
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 const datastores = new Worker(entryFile('script-data'), { ...THREAD_OPTIONS, workerData: folder });
 const [[socketPath], fetcher] = await Promise.all([once(datastores, 'message'), offerFetcher(folder)]);

@@ -40,7 +40,7 @@ function showChain(chain: readonly string[]): string {
   return `Reached through: ${shown.join(' -> ')}`;
 }
 
-export function describeError(error: MetadataError, files: Files): string {
+function describeError(error: MetadataError, files: Files): string {
   const { place } = error;
   const where = place && [place.file, place.line || undefined, place.column].filter((part) => part).join(':');
   const below = place ? showLine(place, files) : [];

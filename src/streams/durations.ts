@@ -1,7 +1,7 @@
 /** How long each task took when it last ran, so that the scheduler can start the long chains first. */
 import type { Database } from '../actors/store/database.js';
 import type { TaskGraph } from '../core/graph/task-graph.js';
-import type { BuildEvent } from './events.js';
+import type { EngineEvent } from './events.js';
 
 const KEY = 'durations';
 const MOST_TASKS = 200_000;
@@ -24,7 +24,7 @@ export class Durations {
   }
 
   /** Whole seconds only: smaller differences are noise, and would shuffle the order from one build to the next. */
-  note(event: BuildEvent): void {
+  note(event: EngineEvent): void {
     if (event.type !== 'task-ended' || event.status !== 0 || !event.logFile || event.task.isSetscene) return;
     const key = `${event.task.pn}:${event.task.name}`;
     const wasKnown = this.seconds.delete(key);

@@ -1,11 +1,11 @@
 /** Carries events to their subscribers, and lets a slow one hold the engine back. */
 import { type Observable, Subject } from 'rxjs';
 import { Level, type Log } from '../core/log.js';
-import type { BuildEvent } from './events.js';
+import type { EngineEvent } from './events.js';
 
 export class EventBus {
-  private readonly subject = new Subject<BuildEvent>();
-  readonly events: Observable<BuildEvent> = this.subject.asObservable();
+  private readonly subject = new Subject<EngineEvent>();
+  readonly events: Observable<EngineEvent> = this.subject.asObservable();
   private readonly brakes = new Set<() => Promise<void> | undefined>();
   private readonly warnedOnce = new Set<string>();
   private readonly failedOnce = new Set<string>();
@@ -14,7 +14,7 @@ export class EventBus {
 
   readonly log: Log = (level, text, domain) => this.emit({ type: 'log', level, text, ...(domain && { domain }) });
 
-  emit(event: BuildEvent): void {
+  emit(event: EngineEvent): void {
     if (event.type === 'log') {
       const isOnce = event.level === Level.warnOnce || event.level === Level.errorOnce;
       if (event.level >= Level.errorOnce) this.errors++;

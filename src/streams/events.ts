@@ -1,4 +1,4 @@
-/** All that the engine has to say, as plain data. The terminal is one subscriber among others. */
+/** All that the engine has to say, as plain data. api/publish.ts makes the public events of these. */
 
 export interface TaskCounts {
   readonly total: number;
@@ -35,7 +35,7 @@ export interface ParseCounts {
   readonly errors: number;
 }
 
-export type BuildEvent =
+export type EngineEvent =
   /** `level` is one of Python's logging levels, as listed in core/log.ts. */
   | { type: 'log'; level: number; text: string; domain?: string; task?: TaskRef }
   | { type: 'parse-started'; files: number; cached: number }
@@ -71,4 +71,4 @@ export type BuildEvent =
   /** `criticalPath` is the chain of dependent tasks that took longest, first to last. */
   | { type: 'build-completed'; counts: TaskCounts; isInterrupted: boolean; criticalPath: readonly string[] };
 
-export type EventOf<Type extends BuildEvent['type']> = Extract<BuildEvent, { type: Type }>;
+export type EventOf<Type extends EngineEvent['type']> = Extract<EngineEvent, { type: Type }>;

@@ -1,4 +1,4 @@
-/** HASH: file checksums from the hasher pool, and then each task's hash from the configuration's signature generator. */
+/** HASH: file checksums from the hasher pool, and then each task's hash from the signature generator. */
 import { availableParallelism } from 'node:os';
 import { digestOf } from '../actors/file-state.js';
 import type { ChecksumJob, ChecksumResult, KnownChecksums } from '../actors/hasher/checksums.js';

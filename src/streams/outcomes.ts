@@ -1,6 +1,6 @@
 /** What became of each task of one build. */
 import type { TaskGraph } from '../core/graph/task-graph.js';
-import type { BuildEvent } from './events.js';
+import type { EngineEvent } from './events.js';
 
 export type Outcome = 'ran' | 'restored' | 'failed' | 'skipped';
 
@@ -15,7 +15,7 @@ export class Outcomes {
     return this.worked.size > 0;
   }
 
-  note(event: BuildEvent): void {
+  note(event: EngineEvent): void {
     if (event.type === 'task-skipped') this.skipped.push(event.task.id);
     if (event.type !== 'task-ended') return;
     const { task, status, seconds } = event;

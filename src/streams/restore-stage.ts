@@ -1,7 +1,7 @@
-/** restore: decides for each restorable task whether it is in place, not needed, worth restoring, or has to be built. */
+/** restore: decides whether each restorable task is in place, not needed, worth restoring, or has to be built. */
 import { matchingStamps, replaceStamps, stampTime } from '../actors/stamps.js';
 import type { TaskGraph } from '../core/graph/task-graph.js';
-import { addTo } from '../core/providers/catalogue.js';
+import { addTo } from '../core/groups.js';
 import { Coverage, type Decision } from '../core/schedule/coverage.js';
 import { isStampedThroughout, type StampClock } from '../core/schedule/stamp-rules.js';
 import type { Identity } from './hash-stage.js';

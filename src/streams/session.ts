@@ -1,14 +1,12 @@
 /** An open build directory: its configuration actor, its services and its cache. The stages work through this. */
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { rmSync } from 'node:fs';
 import type { OpenRequest, Opened, StoreOf } from '../actors/configuration/actor.js';
 import { ConfigurationClient } from '../actors/configuration/client.js';
 import type { Announcement } from '../actors/messages.js';
+import { makePrivateFolder } from '../actors/private-folder.js';
 import type { SignaturePolicy } from '../actors/python/evaluator.js';
 import type { Wire } from '../actors/python/operation.js';
 import { Database } from '../actors/store/database.js';
-import { MetadataError } from '../core/errors.js';
 import type { Summary } from '../core/recipe/summary.js';
 import { type Setting, wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
@@ -21,17 +19,6 @@ export type SessionOptions = Omit<OpenRequest, 'folder' | 'niceness'> & {
   /** The command line, for BB_CMDLINE. */
   readonly commandLine?: readonly string[];
 };
-
-/** A socket's path has room for about a hundred bytes. */
-function privateFolder(): string {
-  const parent = tmpdir().length > 60 ? '/tmp' : tmpdir();
-  try {
-    return mkdtempSync(join(parent, 'convect-'));
-  } catch (error) {
-    const advice = 'Set TMPDIR in the environment to a folder that can be written.';
-    throw new MetadataError(`cannot make a folder for sockets: ${(error as Error).message}`, undefined, advice);
-  }
-}
 
 const LARGE_CONFIGURATION_MS = 150;
 
@@ -83,7 +70,7 @@ export class Session {
 
   async open(): Promise<void> {
     const { configuration, bus } = this;
-    Object.assign(this.request, { folder: privateFolder() });
+    Object.assign(this.request, { folder: makePrivateFolder() });
     this.services.push((this.fetcher = await offerFetcher(this.request.folder, () => this.request.niceness)));
     const giveUp = (): void => void configuration.ask('stopWaiting').catch(() => undefined);
     const impatience = this.interruption.requests.subscribe(giveUp);

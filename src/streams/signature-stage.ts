@@ -2,9 +2,9 @@
 import type { SignatureRequest } from '../actors/parser/protocol.js';
 import { AlreadyReported } from '../core/errors.js';
 import type { TaskGraph } from '../core/graph/task-graph.js';
+import { addTo } from '../core/groups.js';
 import type { FoundRecipe } from '../core/layers/discovery.js';
 import { Level } from '../core/log.js';
-import { addTo } from '../core/providers/catalogue.js';
 import { Coverage } from '../core/schedule/coverage.js';
 import { type Recipes, runParsers } from './parse-stage.js';
 import type { Session } from './session.js';

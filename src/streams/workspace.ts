@@ -12,7 +12,7 @@ import { parseRecipeId, splitMc } from '../core/recipe/id.js';
 import { sorted } from '../core/text/words.js';
 import { build, type BuildRequest } from './build-stage.js';
 import { EventBus } from './event-bus.js';
-import type { BuildEvent } from './events.js';
+import type { EngineEvent } from './events.js';
 import { Interruption, type Urgency } from './interruption.js';
 import { parseAll, type Recipes, refreshCache } from './parse-stage.js';
 import { chooserOf, matchRecipeFile, type PlanRequest, planTasks, resolveRequest } from './plan-stage.js';
@@ -41,7 +41,7 @@ export class CommandFailed extends Error {
 
 export class Workspace {
   readonly bus = new EventBus();
-  readonly events: Observable<BuildEvent> = this.bus.events;
+  readonly events: Observable<EngineEvent> = this.bus.events;
   private readonly session: Session;
   private opening: Promise<void> | undefined;
   private parsing: Promise<Recipes> | undefined;
@@ -51,7 +51,7 @@ export class Workspace {
     this.session = new Session(options, this.bus);
   }
 
-  /** Runs `work` once the configuration is read. A failure that the user can mend is logged, and rejects as CommandFailed. */
+  /** Runs `work` once the configuration is read. What the user can mend is logged, and rejects as CommandFailed. */
   command<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
     const { session, bus } = this;
     const run = async (): Promise<Result> => {
@@ -82,14 +82,6 @@ export class Workspace {
     this.parsing ??= parseAll(this.session);
     this.parsing.catch(() => (this.parsing = undefined));
     return this.parsing;
-  }
-
-  /** The values of variables as the configuration leaves them, before key expansion and anonymous Python. */
-  settings<Name extends string>(...names: Name[]): Promise<Record<Name, string | undefined>> {
-    return this.command(async (session) => {
-      const found = await session.settings(...names);
-      return Object.fromEntries(names.map((name) => [name, found[name].value])) as Record<Name, string | undefined>;
-    });
   }
 
   /** From now on, the messages of each named logger are sent from the given level upwards. */
@@ -163,7 +155,7 @@ export class Workspace {
     this.bus.close();
   }
 
-  async subjectOf({ target, recipeFile }: Scope): Promise<Subject> {
+  private async subjectOf({ target, recipeFile }: Scope): Promise<Subject> {
     const { session, bus } = this;
     if (recipeFile !== undefined) return matchRecipeFile(session, recipeFile);
     if (target === undefined || /^mc:[^:]*$/.test(target)) return { mc: target?.slice('mc:'.length) ?? '' };

@@ -73,8 +73,7 @@ export class ConfigurationActor {
 
   async open(request: OpenRequest): Promise<Opened> {
     const { cwd, environment, folder } = request;
-    const files = { kind: kindOf, read: () => new Uint8Array() };
-    const layersFile = findConfFile(files, 'bblayers.conf', environment.BBPATH, cwd);
+    const layersFile = findConfFile({ kind: kindOf }, 'bblayers.conf', environment.BBPATH, cwd);
     const topDir = layersFile ? folderOf(folderOf(layersFile)) : cwd;
     // A command in the wrong folder fails, and should leave nothing behind there.
     const isBuildDirectory = layersFile !== undefined || environment.BBPATH !== undefined || request.before.length > 0;

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { Level } from '../../core/log.js';
 import { fetchError, parameterError } from '../../core/sources/failure.js';
 import type { Environment } from '../../core/sources/policy.js';
+import { signalGroup } from '../process-groups.js';
 import type { Job } from './job.js';
 
 export interface Options {
@@ -76,15 +77,8 @@ export async function attempt(job: Job, command: string, args: string[], options
 
 /** Gently first, so that git removes its own lock files. */
 async function stopGroup(group: number, ending: Promise<unknown>): Promise<void> {
-  const send = (signal: NodeJS.Signals) => {
-    try {
-      process.kill(-group, signal);
-    } catch {
-      // It has ended by itself.
-    }
-  };
-  send('SIGTERM');
-  const timer = setTimeout(send, 2000, 'SIGKILL');
+  signalGroup(group, 'SIGTERM');
+  const timer = setTimeout(signalGroup, 2000, group, 'SIGKILL');
   await ending.catch(() => {});
   clearTimeout(timer);
 }

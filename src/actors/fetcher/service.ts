@@ -8,6 +8,8 @@ import type { Piscina } from 'piscina';
 import { failed, fetchError } from '../../core/sources/failure.js';
 import { entryFile } from '../home.js';
 import { niceIncrement } from '../pool.js';
+import { signalGroup } from '../process-groups.js';
+import { THREAD_OPTIONS } from '../threads.js';
 import { Client } from './client.js';
 import { Gate } from './gate.js';
 import { Keeper } from './keeper.js';
@@ -22,10 +24,11 @@ export interface FetchService {
   close(): Promise<void>;
 }
 
-async function startPool(niceness: number | undefined): Promise<Piscina<Assignment, Outcome>> {
+async function startFetchers(niceness: number | undefined): Promise<Piscina<Assignment, Outcome>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
     filename: entryFile('fetcher'),
+    execArgv: THREAD_OPTIONS.execArgv,
     minThreads: 1,
     maxThreads: Math.min(availableParallelism(), 4),
     // Requests mostly wait, and one may wait for another that a layer's method has made. The gates bound the work.
@@ -38,20 +41,12 @@ async function startPool(niceness: number | undefined): Promise<Piscina<Assignme
   });
 }
 
-function killGroup(group: number): void {
-  try {
-    process.kill(-group, 'SIGKILL');
-  } catch {
-    // It has ended by itself.
-  }
-}
-
 class Service implements FetchService {
   private readonly transfers = new Gate(connectionsPerHost, 64);
   private readonly checks = new Gate(64, 256);
   private readonly serving = new Map<Client, Promise<void>>();
   private readonly revisions = new NotedRevisions();
-  private pool?: ReturnType<typeof startPool>;
+  private pool?: ReturnType<typeof startFetchers>;
   private keeper?: Keeper;
   private closed = false;
 
@@ -63,7 +58,10 @@ class Service implements FetchService {
     const outcome = this.answer(client).catch((error: Error) => ({
       failure: (failed(error) ? error : fetchError(error.message)).failure,
     }));
-    this.serving.set(client, outcome.then((it) => client.finish(it)).finally(() => this.serving.delete(client)));
+    this.serving.set(
+      client,
+      outcome.then((it) => client.finish(it)).finally(() => this.serving.delete(client)),
+    );
   }
 
   revisionsChanged(): boolean {
@@ -128,14 +126,14 @@ class Service implements FetchService {
     // Started now, it is ready by the time that the first thread is.
     if (request.action === 'download') this.keeperFor(request);
     try {
-      const pool = await (this.pool ??= startPool(this.niceness).then((started) => started.on('error', () => {})));
+      const pool = await (this.pool ??= startFetchers(this.niceness).then((started) => started.on('error', () => {})));
       return await pool.run({ request, desk: port2 }, { transferList: [port2] as never });
     } finally {
       // Anything is left here only if the thread died.
       port1.close();
       over.abort();
       for (const group of groups) {
-        killGroup(group);
+        signalGroup(group, 'SIGKILL');
         desk.ended(group);
       }
       for (const ticket of tickets.keys()) desk.release(ticket);

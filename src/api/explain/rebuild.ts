@@ -1,6 +1,6 @@
 /** Finds the tasks at which a rebuild begins, by comparing what each is made of with the ledger. */
 import type { Task, TaskGraph } from '../../core/graph/task-graph.js';
-import { addTo } from '../../core/providers/catalogue.js';
+import { addTo } from '../../core/groups.js';
 import { parseRecipeId } from '../../core/recipe/id.js';
 import { isStamped } from '../../core/schedule/stamp-rules.js';
 import type { InputValues } from '../../core/signature/signature-file.js';

@@ -25,7 +25,10 @@ export interface OpenOptions {
   readonly logging?: { readonly level: number; readonly domains?: Readonly<Record<string, number>> };
   /** The value of BB_CMDLINE. */
   readonly commandLine?: readonly string[];
-  /** Hears the events of every operation. While a promise that it returns is pending, no new work starts, and tasks that log much wait. */
+  /**
+   * Hears the events of every operation. While a promise that it returns is pending, no new work starts, and tasks
+   * that log much wait.
+   */
   readonly onEvent?: (event: BuildEvent) => void | Promise<void>;
 }
 

@@ -1,4 +1,4 @@
-/** A dry run for `convect bench`, which says when each stage starts. Arguments: a file to read last, and the targets. */
+/** A dry run for `convect bench`, which announces each stage. Arguments: a file to read last, and the targets. */
 import { PLAIN_BUILD } from '../../streams/build-stage.js';
 import { Level } from '../../core/log.js';
 import { withDirectory } from '../attach.js';

@@ -67,8 +67,7 @@ function readArguments(args: readonly string[]): [BenchOptions, targets: string[
 function buildDirectory(): string {
   if (process.env.BBPRECONF || process.env.BBPOSTCONF)
     throw new BenchError('BBPRECONF and BBPOSTCONF are not supported');
-  const files = { kind: kindOf, read: () => new Uint8Array() };
-  const layersFile = findConfFile(files, 'bblayers.conf', process.env.BBPATH, process.cwd());
+  const layersFile = findConfFile({ kind: kindOf }, 'bblayers.conf', process.env.BBPATH, process.cwd());
   if (layersFile) return realpathSync(dirname(dirname(layersFile)));
   throw new BenchError(`there is no conf/bblayers.conf in or above ${process.cwd()}; --generate needs none`);
 }

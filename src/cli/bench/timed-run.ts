@@ -103,7 +103,7 @@ export async function timedRun(command: readonly string[], place: Place, options
 }
 
 /** The numbers in the last line that matches. */
-export function numbersIn({ lines }: Run, pattern: RegExp): number[] | undefined {
+function numbersIn({ lines }: Run, pattern: RegExp): number[] | undefined {
   const line = lines.findLast(([, text]) => pattern.test(text));
   return line && pattern.exec(line[1])!.slice(1).map(Number);
 }

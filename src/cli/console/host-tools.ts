@@ -42,5 +42,6 @@ export function adviceOnTools(event: BuildEvent): string | undefined {
     Object.keys(PACKAGES).find((name) => PACKAGES[name]!.split(' ').includes(tool)) ?? tool;
   const [were, them] = tools.length > 1 ? ['were', 'them'] : ['was', 'it'];
   const how = listed ? `To install ${them} on Debian or Ubuntu` : `If the host should provide ${them}, try`;
-  return `${tools.join(', ')} ${were} not found. ${how}: sudo apt install ${[...new Set(tools.map(packageOf))].join(' ')}`;
+  const packages = [...new Set(tools.map(packageOf))].join(' ');
+  return `${tools.join(', ')} ${were} not found. ${how}: sudo apt install ${packages}`;
 }

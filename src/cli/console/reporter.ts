@@ -126,11 +126,9 @@ export class Reporter {
         return this.showEnd(event);
       case 'build-completed': {
         const { completed, failed, skipped } = event.counts;
+        const attempted = `Attempted ${completed + failed} tasks of which ${skipped} didn't need to be rerun`;
         const verdict = failed ? `${failed} failed` : 'all succeeded';
-        return this.say(
-          Level.note,
-          `Tasks Summary: Attempted ${completed + failed} tasks of which ${skipped} didn't need to be rerun and ${verdict}.`,
-        );
+        return this.say(Level.note, `Tasks Summary: ${attempted} and ${verdict}.`);
       }
       default:
         return undefined;

@@ -7,7 +7,7 @@ export function socketOf(topDir: string): string {
   return join(topDir, 'convect.sock');
 }
 
-/** The folder with conf/bblayers.conf, along BBPATH or upwards. A project without that file is built where the user is. */
+/** The folder with conf/bblayers.conf, along BBPATH or upwards. Without that file, it is `cwd`. */
 export function topDirOf(cwd: string, bbpath: string | undefined): string {
   const folders = bbpath ? bbpath.split(':').map((folder) => resolve(cwd, folder)) : [];
   for (let folder = cwd; folder !== dirname(folder); folder = dirname(folder)) folders.push(folder);

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { Argument } from 'commander';
 import { openBuildDirectory, type Recipe } from '../../index.js';
 import { home } from '../../actors/home.js';
-import { commandNamed } from '../options.js';
-import { answer, extraFiles } from './inquiry.js';
+import { commandNamed, extraFiles } from '../options.js';
+import { answer } from './inquiry.js';
 import { SUBCOMMANDS } from './table.js';
 
 /** A build may hold the directory, or nothing may be cached yet. What is known by then has to do. */

@@ -3,22 +3,12 @@ import { relative } from 'node:path';
 import type { Command } from 'commander';
 import { Level } from '../../core/log.js';
 import { type BuildDirectory, BuildError, openBuildDirectory } from '../../index.js';
-
-export interface ConfigurationFiles {
-  readonly read?: readonly string[];
-  readonly postread?: readonly string[];
-}
+import { collect, type ConfigurationFiles, extraFiles } from '../options.js';
 
 export function withConfigurationFiles(command: Command): Command {
-  const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
   return command
     .option('-r, --read <file>', 'read this file before the configuration', collect)
     .option('-R, --postread <file>', 'read this file after bitbake.conf', collect);
-}
-
-export function extraFiles({ read = [], postread = [] }: ConfigurationFiles): { before: string[]; after: string[] } {
-  const { BBPRECONF, BBPOSTCONF } = process.env;
-  return { before: read.concat(BBPRECONF || []), after: postread.concat(BBPOSTCONF || []) };
 }
 
 /** Control characters in text from recipes would be commands to the terminal. */

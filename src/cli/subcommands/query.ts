@@ -3,8 +3,8 @@ import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { Argument, Option } from 'commander';
 import type { BuildDirectory, RecipeGraph, RecipeNode } from '../../index.js';
-import { commandNamed } from '../options.js';
-import { answer, complain, type ConfigurationFiles, inquire, printable, withConfigurationFiles } from './inquiry.js';
+import { collect, commandNamed, type ConfigurationFiles } from '../options.js';
+import { answer, complain, inquire, printable, withConfigurationFiles } from './inquiry.js';
 
 const QUESTIONS = ['deps', 'rdeps', 'path', 'affected'] as const;
 type Question = (typeof QUESTIONS)[number];
@@ -114,10 +114,7 @@ export function run(args: string[]): Promise<number> {
     .addArgument(new Argument('<question>').choices(QUESTIONS))
     .argument('<operands...>')
     .option('--direct', 'go no further than one step')
-    .option('--in <target>', 'for rdeps and affected: look only among what this needs', (one, all: string[] = []) => [
-      ...all,
-      one,
-    ])
+    .option('--in <target>', 'for rdeps and affected: look only among what this needs', collect)
     .addOption(new Option('--format <format>').choices(['text', 'json', 'dot']).default('text'))
     .parse(args, { from: 'user' });
   const [question, ...operands] = command.args as [Question, ...string[]];

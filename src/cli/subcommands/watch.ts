@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { words } from '../../core/text/words.js';
 import { BuildError, openBuildDirectory } from '../../index.js';
 import { runBuildCommand } from '../build-command.js';
-import { type Options, parseOptions } from '../options.js';
-import { extraFiles, printable, shortPath } from './inquiry.js';
+import { extraFiles, type Options, parseOptions } from '../options.js';
+import { printable, shortPath } from './inquiry.js';
 
 /** Editors and checkouts write in bursts. */
 const QUIET_MS = 150;

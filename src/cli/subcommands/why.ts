@@ -1,7 +1,7 @@
 /** `convect why`. */
 import type { Cause, Choice, Explanation, Place, Reason, Reparse } from '../../index.js';
-import { commandNamed } from '../options.js';
-import { answer, type ConfigurationFiles, inquire, printable, shortPath, withConfigurationFiles } from './inquiry.js';
+import { commandNamed, type ConfigurationFiles } from '../options.js';
+import { answer, inquire, printable, shortPath, withConfigurationFiles } from './inquiry.js';
 
 const MOST_REASONS = 20;
 const MOST_LINES = 8;

@@ -1,6 +1,6 @@
 /** The tasks of one build and what each needs. Tasks are named by their position in `tasks`. */
 import { ErrorList, MetadataError } from '../errors.js';
-import { addTo } from '../providers/catalogue.js';
+import { addTo } from '../groups.js';
 import { taskEntries } from '../providers/resolver.js';
 import type { Recipe, TaskSummary } from '../recipe/summary.js';
 import { taskName } from '../recipe/tasks.js';

@@ -11,7 +11,12 @@ import { sorted, words } from '../text/words.js';
 import { placeOf } from './settings.js';
 
 /** Looks for conf/NAME along BBPATH, then in `cwd` and the folders above it. */
-export function findConfFile(files: Files, name: string, bbpath: string | undefined, cwd: string): string | undefined {
+export function findConfFile(
+  files: Pick<Files, 'kind'>,
+  name: string,
+  bbpath: string | undefined,
+  cwd: string,
+): string | undefined {
   const folders = bbpath ? bbpath.split(':') : [];
   for (let folder = cwd; folder !== '/'; folder = folderOf(folder)) folders.push(folder);
   return folders

@@ -1,13 +1,8 @@
 /** The parsed recipes of one configuration, by each name under which they can be asked for. */
 import { MetadataError } from '../errors.js';
+import { addTo } from '../groups.js';
 import type { Recipe, SkippedRecipe, Summary } from '../recipe/summary.js';
 import { compilePythonPattern, PatternError } from '../text/python-pattern.js';
-
-export function addTo<Key, Item>(table: Map<Key, Item[]>, key: Key, item: Item): void {
-  const items = table.get(key);
-  if (!items) table.set(key, [item]);
-  else if (items.at(-1) !== item) items.push(item);
-}
 
 /** An entry of PACKAGES_DYNAMIC, with its position among all of them. */
 interface DynamicOffer {

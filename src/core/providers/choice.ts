@@ -1,11 +1,12 @@
 /** Ranks the recipes that could provide a name: first one version of each, then the preferred provider in front. */
 import { MetadataError } from '../errors.js';
+import { addTo } from '../groups.js';
 import type { Setting } from '../layers/settings.js';
 import { Level, type Log } from '../log.js';
 import type { Recipe } from '../recipe/summary.js';
 import { compareVersions } from '../text/version.js';
 import { byCodePoint, sorted, words } from '../text/words.js';
-import { addTo, type Catalogue } from './catalogue.js';
+import type { Catalogue } from './catalogue.js';
 import type { Preferences } from './preferences.js';
 
 export interface VersionChoice {

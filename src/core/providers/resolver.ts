@@ -3,12 +3,12 @@
  * provider is followed, so that the next can step in when the best one turns out to be unbuildable.
  */
 import { AlreadyReported, MetadataError } from '../errors.js';
+import { addTo } from '../groups.js';
 import { Level, type Log } from '../log.js';
 import type { Recipe, TaskSummary } from '../recipe/summary.js';
 import { closeMatches } from '../text/close-matches.js';
 import { compilePythonPattern } from '../text/python-pattern.js';
 import { words } from '../text/words.js';
-import { addTo } from './catalogue.js';
 import type { Chooser } from './choice.js';
 
 export type Stage = 'build' | 'runtime';
@@ -140,10 +140,8 @@ export class Resolver {
     }
     if (eligible.length > 1 && preferredBy.length === 0) {
       const names = eligible.map(({ pn }) => pn).join(', ');
-      log(
-        Level.note,
-        `Multiple providers are available for ${stage === 'build' ? '' : 'runtime '}${name} (${names})\nSet ${variable} to choose one`,
-      );
+      const subject = stage === 'build' ? name : `runtime ${name}`;
+      log(Level.note, `Multiple providers are available for ${subject} (${names})\nSet ${variable} to choose one`);
     }
     need.state = 'met';
     need.providers = [...eligible];

@@ -121,7 +121,7 @@ export function describeTasks(store: Store, tasks: readonly string[]): void {
 }
 
 /** Entries are PATH:True or PATH:False, and a path may hold blanks. */
-export function parseChecksumList(text: string): [path: string, exists: boolean][] {
+function parseChecksumList(text: string): [path: string, exists: boolean][] {
   const parts = text.split(/:(True|False)(?:\s+|$)/);
   const entries: [string, boolean][] = [];
   for (let at = 1; at < parts.length; at += 2) entries.push([parts[at - 1]!.trimStart(), parts[at] === 'True']);

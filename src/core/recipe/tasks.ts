@@ -41,7 +41,7 @@ export function deleteTask(store: Store, name: string): void {
   }
 }
 
-/** The tasks on any path from `first` to `last`, both included, in the order in which a walk from `first` meets them. */
+/** The tasks on any path from `first` to `last`, both included, as a walk from `first` meets them. */
 export function tasksBetween(store: Store, first: string, last: string): string[] {
   const successors = new Map<string, string[]>();
   for (const task of store.list(TASK_LIST)) {

@@ -38,7 +38,7 @@ export class PressureGauge {
     this.latest = base;
   }
 
-  /** Once the build is a second old, a reading spans a second or more, so that a brief lull lets no burst of tasks in. */
+  /** After the first second, a reading spans a second or more, so that a brief lull lets no burst of tasks in. */
   read(sample: StallSample): number[] {
     if (sample.seconds - this.latest.seconds >= WINDOW_SECONDS) [this.base, this.latest] = [this.latest, sample];
     const { seconds, totals } = this.base;

@@ -1,6 +1,6 @@
 /** The orders in which the built-in schedulers prefer ready tasks; the most urgent comes first. */
 import type { TaskGraph } from '../graph/task-graph.js';
-import { addTo } from '../providers/catalogue.js';
+import { addTo } from '../groups.js';
 import type { Recipe } from '../recipe/summary.js';
 
 export const SCHEDULERS = ['basic', 'speed', 'completion'] as const;

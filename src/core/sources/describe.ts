@@ -1,6 +1,7 @@
 /** From a URL to a source, in three steps between which a layer's own FetchMethod can take its turn. */
 import type { Variables } from '../data/variables.js';
 import { Level } from '../log.js';
+import { fileNameOf, joinPath } from '../text/paths.js';
 import { fetchError, parameterError } from './failure.js';
 import { searchFile } from './local-files.js';
 import { git, gitannex, gomodgit } from './schemes/git.js';
@@ -9,7 +10,7 @@ import { crate, gomod, gs, local, s3, sftp, ssh, web } from './schemes/single-fi
 import { bzr, ccrc, cvs, hg, osc, p4, repo, svn } from './schemes/version-control.js';
 import { algorithms, downloadFolder, isRelease28 } from './source.js';
 import type { Basics, BuiltInKind, Recipe, Scheme, Source } from './source.js';
-import { decodeLoosely, decodeUrl, joinPath, lastName } from './url.js';
+import { decodeLoosely, decodeUrl } from './url.js';
 
 const schemes: { [K in BuiltInKind]: Scheme<K> } = {
   ...{ local, web, az: web, crate, gomod, ssh, sftp, s3, gs, npm, npmsw },
@@ -94,12 +95,12 @@ export function addPlaces(basics: Basics, localpath: string | null, vars: Variab
     basics[`${algorithm}_expected`] = expected ?? null;
   }
   basics.localpath = parm.localpath ?? localpath;
-  if (parm.localpath !== undefined) basics.basename = lastName(parm.localpath);
+  if (parm.localpath !== undefined) basics.basename = fileNameOf(parm.localpath);
   if (!basics.needdonestamp) return;
 
   const downloads = downloadFolder(vars);
   if (!downloads) throw fetchError('DL_DIR is not set', basics.url);
-  const name = basics.localpath ? lastName(basics.localpath) : basics.basepath || basics.basename;
+  const name = basics.localpath ? fileNameOf(basics.localpath) : basics.basepath || basics.basename;
   if (!basics.localpath && !name) throw fetchError('Its fetch method gave the download no name', basics.url);
   // Stamps and locks stay in DL_DIR even when the download is elsewhere.
   const stem = basics.localpath?.startsWith(downloads) ? basics.localpath : `${downloads}/${name}`;

@@ -48,10 +48,6 @@ export function missingParameter(name: string, url: string): SourceError {
   return new SourceError({ type: 'MissingParameterError', reason: `it needs ;${name}=`, args: [name, url] });
 }
 
-export function noMethod(url: string): SourceError {
-  return new SourceError({ type: 'NoMethodError', reason: 'nothing fetches this kind of URL', args: [url] });
-}
-
 export function malformedUrl(url: string, why: string): SourceError {
   return new SourceError({ type: 'MalformedUrl', reason: why, args: [url, `${url} is not a valid URL: ${why}`] });
 }

@@ -1,4 +1,5 @@
 /** Which of a recipe's downloads may run side by side. */
+import { addTo } from '../groups.js';
 import { hostOf } from './policy.js';
 import type { Source } from './source.js';
 
@@ -13,10 +14,7 @@ export interface Lane<S> {
 
 function grouped<T>(items: T[], keyOf: (item: T) => unknown): T[][] {
   const groups = new Map<unknown, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
+  for (const item of items) addTo(groups, keyOf(item), item);
   return [...groups.values()];
 }
 

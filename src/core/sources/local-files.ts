@@ -1,7 +1,7 @@
 /** file:// entries, which are looked for along FILESPATH. */
 import type { Variables } from '../data/variables.js';
 import type { Files } from '../files.js';
-import { joinPath } from './url.js';
+import { joinPath } from '../text/paths.js';
 
 export interface Search {
   /** Every path that was tried. Only the last can exist. */

@@ -1,8 +1,9 @@
 /** PREMIRRORS and MIRRORS: pairs of a pattern and a replacement, applied to each part of a URL separately. */
+import { fileNameOf, joinPath } from '../text/paths.js';
 import { compilePythonPattern, PatternError, substitute } from '../text/python-pattern.js';
+import { words } from '../text/words.js';
 import { fetchError } from './failure.js';
-import { words } from './source.js';
-import { decodeLoosely, encodeUrl, joinPath, lastName, type Address } from './url.js';
+import { decodeLoosely, encodeUrl, type Address } from './url.js';
 
 const parts = ['type', 'host', 'path', 'user', 'pswd'] as const;
 
@@ -34,7 +35,7 @@ export function readMirrors(text: string): MirrorList {
 /** The words that a replacement may use. They describe the recipe's URL, even in a mirror of a mirror. */
 function vocabulary({ type, host, path }: Address): Record<string, string> {
   const MIRRORNAME = host.replaceAll(':', '.') + path.replace(/[/*]/g, '.');
-  return { TYPE: type, HOST: host, PATH: path, BASENAME: lastName(path), MIRRORNAME };
+  return { TYPE: type, HOST: host, PATH: path, BASENAME: fileNameOf(path), MIRRORNAME };
 }
 
 function filledIn(template: string, original: Address, escaped = (value: string) => value): string {
@@ -87,8 +88,8 @@ export function mirrorUrl(mirror: Mirror, { url, original, storedName, tarball }
 
   const asTarball = tarball !== undefined && from.type !== replacement.type;
   if (!asTarball && Object.entries(pattern.parm).some(([name, value]) => from.parm[name] !== value)) return undefined;
-  const name = asTarball ? lastName(tarball) : storedName;
-  if (name) to.path = endingWith(to.path, name, lastName(from.path));
+  const name = asTarball ? fileNameOf(tarball) : storedName;
+  if (name) to.path = endingWith(to.path, name, fileNameOf(from.path));
 
   to.parm = asTarball ? {} : { ...from.parm };
   if (to.host !== from.host) for (const credential of ['user', 'pswd']) delete to.parm[credential];

@@ -1,7 +1,8 @@
 /** The settings that govern a fetch, read from the datastore once and carried to the pool as plain data. */
 import type { Variables } from '../data/variables.js';
+import { words } from '../text/words.js';
 import { fetchError, networkAccess, untrustedUrl } from './failure.js';
-import { downloadFolder, isRelease28, words, yesOrNo } from './source.js';
+import { downloadFolder, isRelease28, yesOrNo } from './source.js';
 import { cut } from './url.js';
 
 export type Environment = { [name: string]: string | undefined };
@@ -72,7 +73,10 @@ export function readPolicy(vars: Variables, exported: Environment): Policy {
 export function hostOf(url: string): string {
   const [scheme, place] = cut(cut(url, ';')[0], '://');
   if (scheme.toLowerCase() === 'file') return '';
-  const host = place.replace(/[/?#].*/s, '').replace(/^.*@/s, '').toLowerCase();
+  const host = place
+    .replace(/[/?#].*/s, '')
+    .replace(/^.*@/s, '')
+    .toLowerCase();
   return /^\[(.*)\]/.exec(host)?.[1] ?? cut(host, ':')[0];
 }
 

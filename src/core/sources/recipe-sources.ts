@@ -1,14 +1,15 @@
 /** What a recipe's SRC_URI as a whole gives to its version and its task hashes. */
+import { words } from '../text/words.js';
 import { addDetails, kindOf, readUrl } from './describe.js';
 import { fetchError } from './failure.js';
 import { searchFile, type Search } from './local-files.js';
-import { isGit, words, type Recipe, type Source } from './source.js';
+import { isGit, type Recipe, type Source } from './source.js';
 
 /** A revision is `unordered` when it says nothing about which of two is newer, as with a commit's hash. */
 export type NamedRevision = { name: string; unordered: boolean; revision: string };
 
 /** Undefined for a source that is not a repository. */
-export function revisionsOf(source: Source): NamedRevision[] | undefined {
+function revisionsOf(source: Source): NamedRevision[] | undefined {
   if (source.kind === 'ccrc') return [{ name: source.name, unordered: false, revision: source.identifier }];
   if (source.kind === 'osc' || !('revisions' in source)) return undefined;
   const unordered = isGit(source) || source.kind === 'hg';

@@ -5,6 +5,7 @@
 import type { Variables } from '../data/variables.js';
 import type { Files } from '../files.js';
 import type { Log } from '../log.js';
+import { releaseOf } from '../release.js';
 import type { Address } from './url.js';
 
 export const algorithms = ['goh1', 'md5', 'sha256', 'sha1', 'sha384', 'sha512'] as const;
@@ -102,7 +103,7 @@ export type Kind = keyof Details;
 export type BuiltInKind = Exclude<Kind, 'layer'>;
 export type Source<K extends Kind = Kind> = { [Each in K]: Basics & Details[Each] & { kind: Each } }[K];
 
-export const gitKinds = ['git', 'gitsm', 'gitannex', 'gomodgit'] as const;
+const gitKinds = ['git', 'gitsm', 'gitannex', 'gomodgit'] as const;
 export type GitKind = (typeof gitKinds)[number];
 
 export function isGit(source: Source): source is Source<GitKind> {
@@ -124,15 +125,11 @@ export interface Recipe {
 export type Scheme<K extends BuiltInKind> = (basics: Basics & { kind: K }, recipe: Recipe) => Source<K>;
 
 export function isRelease28(vars: Variables): boolean {
-  return vars.text('__BB_RELEASE') === '2.8';
+  return releaseOf(vars) === '2.8';
 }
 
 export function downloadFolder(vars: Variables): string {
   return vars.text('DL_DIR') ?? '';
-}
-
-export function words(text: string | undefined): string[] {
-  return text?.match(/\S+/g) ?? [];
 }
 
 /** Undefined for text that is neither a yes nor a no. */

@@ -1,10 +1,11 @@
 /** Finding the newest release of a source, among a repository's tags or the links on a server's pages. */
+import { fileNameOf } from '../text/paths.js';
 import { compilePythonPattern } from '../text/python-pattern.js';
 import { withinTimeLimit } from '../text/time-limit.js';
 import { compareVersions as compareFully } from '../text/version.js';
 import { fetchError } from './failure.js';
 import type { Basics } from './source.js';
-import { encodeUrl, lastName } from './url.js';
+import { encodeUrl } from './url.js';
 
 /** The recipe's UPSTREAM_CHECK_* settings, its name and its version. */
 export type VersionHints = Partial<Record<'pattern' | 'page' | 'recipe' | 'current', string>>;
@@ -90,7 +91,7 @@ function releasePattern(file: string, custom: string | undefined): RegExp | unde
 
 /** Yields the URL of each page that it needs, takes that page's text, and returns the version. */
 export function* newestRelease(source: Basics, hints: VersionHints, warn: (text: string) => void) {
-  const file = source.parm.downloadfilename ?? lastName(source.path);
+  const file = source.parm.downloadfilename ?? fileNameOf(source.path);
   if (!/\d/.test(file)) return (hints.current ?? '').replace(/[-_]/g, '.');
   const release = releasePattern(file, hints.pattern);
   if (!release) {

@@ -32,19 +32,6 @@ export function quote(path: string): string {
   return path.replace(/[^\w.~/-]+/g, percentEncoded);
 }
 
-/** Unlike Node's join, this tidies nothing: the result can end up in a task's hash. */
-export function joinPath(folder: string, ...names: string[]): string {
-  return names.reduce((path, name) => {
-    if (name.startsWith('/')) return name;
-    return path === '' || path.endsWith('/') ? path + name : `${path}/${name}`;
-  }, folder);
-}
-
-/** Empty for a path that ends with a slash. */
-export function lastName(path: string): string {
-  return path.slice(path.lastIndexOf('/') + 1);
-}
-
 function parametersOf(text: string): Parameters {
   if (text === '') return {};
   return Object.fromEntries(text.split(';').flatMap((entry) => (entry ? [cut(entry, '=')] : [])));

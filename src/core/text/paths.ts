@@ -6,6 +6,10 @@ export function joinPath(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
 }
 
+export function joinPaths(folder: string, ...names: string[]): string {
+  return names.reduce(joinPath, folder);
+}
+
 /** Like `os.path.dirname`. */
 export function folderOf(path: string): string {
   const head = path.slice(0, path.lastIndexOf('/') + 1);
@@ -14,6 +18,7 @@ export function folderOf(path: string): string {
   return end === 0 ? head : head.slice(0, end);
 }
 
+/** Empty for a path that ends with a slash. */
 export function fileNameOf(path: string): string {
   return path.slice(path.lastIndexOf('/') + 1);
 }

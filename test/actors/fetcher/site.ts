@@ -11,7 +11,7 @@ import { createInterface } from 'node:readline';
 import { afterAll, afterEach, beforeEach } from 'vitest';
 import { createFetchService } from '../../../src/actors/fetcher/service.js';
 import { describe, localPathOf } from '../../../src/core/sources/describe.js';
-import { failed, noMethod } from '../../../src/core/sources/failure.js';
+import { failed, SourceError } from '../../../src/core/sources/failure.js';
 import { exportedVariables, readPolicy } from '../../../src/core/sources/policy.js';
 import type { Source } from '../../../src/core/sources/source.js';
 import { recipeWith, variables, type Values } from '../../core/sources/recipe.js';
@@ -97,7 +97,7 @@ export async function ask(action: string, urls: string | string[], settings: Val
   const described = (url: string, scope: Values) => {
     const recipe = recipeWith(scope);
     const source = describe(url, recipe) as Source;
-    if (!source.kind) throw noMethod(url);
+    if (!source.kind) throw new SourceError({ type: 'NoMethodError', reason: 'no method takes it', args: [url] });
     return { ...source, localpath: source.localpath ?? localPathOf(source, recipe), id: scopes.push(scope) - 1 };
   };
   const names = ['PATH', 'HOME', ...Object.keys(settings).filter((name) => /_proxy$|^SSL_/i.test(name))];

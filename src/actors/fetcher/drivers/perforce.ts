@@ -1,7 +1,7 @@
 /** Perforce, without a workspace: each file of a changelist is printed into a folder, which is then packed. */
 import { join } from 'node:path';
 import { fetchError } from '../../../core/sources/failure.js';
-import { lastName } from '../../../core/sources/url.js';
+import { fileNameOf } from '../../../core/text/paths.js';
 import { isInside } from '../disk.js';
 import type { Job } from '../job.js';
 import type { Known } from '../protocol.js';
@@ -31,7 +31,7 @@ export async function perforceServer(job: Job, source: Source): Promise<string> 
 function localName({ parm, module, path, pathisdir }: Source, file: string): string {
   if (parm.remotepath === 'keep') return file;
   if (module) return file.slice(file.lastIndexOf(module.replace(/(?<![/.])[/.]+$/, '')));
-  return pathisdir ? file.slice(path.length - 1) : lastName(file);
+  return pathisdir ? file.slice(path.length - 1) : fileNameOf(file);
 }
 
 async function printAll(job: Job, source: Source): Promise<void> {

@@ -24,7 +24,7 @@ export function found(pattern: RegExp, output: string, { url }: Known): string {
 }
 
 /** A first checkout that fails is removed, lest a later run take it for one that only needs updating. */
-export async function firstCheckout(job: Job, folder: string, work: () => Promise<unknown>): Promise<void> {
+async function firstCheckout(job: Job, folder: string, work: () => Promise<unknown>): Promise<void> {
   await job.disk.remove(folder);
   await work().catch(async (error) => {
     await job.disk.remove(folder);

@@ -4,7 +4,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Socket } from 'node:net';
 
 /** BitBake's servers and clients read no longer line from a socket, so none sends one. */
-export const maxLineBytes = 64 * 1024;
+const maxLineBytes = 64 * 1024;
 export const maxMessageBytes = 64 * 1024 * 1024;
 const chunkLength = 32 * 1024;
 const maxUnreadLength = 256 * 1024;
@@ -149,7 +149,7 @@ export class SocketChannel extends Channel {
     if (!isRecord(first) || !('chunk-stream' in first)) return first;
     const parts: string[] = [];
     let size = 0;
-    for (let part; (part = await this.line()) !== ''; ) {
+    for (let part; (part = await this.line()) !== '';) {
       // Each part counts for some more than its text, so that millions of tiny ones are refused too.
       size += part.length + 16;
       if (size > maxMessageBytes) throw new ProtocolError(`a message is longer than ${maxMessageBytes} bytes`);

@@ -11,7 +11,7 @@ import { BadRunFile, keptRuns, readRun, type Run } from './run.js';
 const LOG_LINES = 400;
 const MOST_LOG_CHARACTERS = 100_000;
 
-/** The run goes in as JSON, and the page's script makes only text nodes of it. The policy lets nothing else run or load. */
+/** The run goes in as JSON, of which the script makes only text nodes. The policy lets nothing else run or load. */
 function asPage(run: Run): string {
   const [style, script] = ['page.css', 'page.js'].map((name) =>
     readFileSync(join(home, 'templates/report', name), 'utf8'),

@@ -2,10 +2,12 @@
 import { createHash } from 'node:crypto';
 import type { Variables } from '../../data/variables.js';
 import { Level } from '../../log.js';
+import { joinPath, joinPaths } from '../../text/paths.js';
+import { words } from '../../text/words.js';
 import { fetchError, parameterError } from '../failure.js';
-import { downloadFolder, isRelease28, words } from '../source.js';
+import { downloadFolder, isRelease28 } from '../source.js';
 import type { Basics, GitDetails, GitKind, Recipe, Scheme, Source } from '../source.js';
-import { cut, joinPath, quote } from '../url.js';
+import { cut, quote } from '../url.js';
 import { markFloating, wantedRevisions } from '../wanted-revision.js';
 import { goModule } from './single-files.js';
 
@@ -183,7 +185,7 @@ export const gomodgit: Scheme<'gomodgit'> = (basics, recipe) => {
   if (parm.branch === undefined) parm.nobranch = '1';
   if (parm.subdir !== undefined) parm.subpath = parm.subdir;
   parm.key = `git3:${parm.protocol}://${basics.host}${basics.path}`;
-  parm.subdir = joinPath(cache, 'cache/vcs', createHash('sha256').update(parm.key).digest('hex'));
+  parm.subdir = joinPaths(cache, 'cache/vcs', createHash('sha256').update(parm.key).digest('hex'));
   parm.bareclone = '1';
   return git(basics, recipe);
 };

@@ -1,7 +1,8 @@
 /** npm packages, one at a time or all that a shrinkwrap file lists. */
+import { fileNameOf, joinPath } from '../../text/paths.js';
 import { missingParameter, parameterError } from '../failure.js';
 import { downloadFolder, isRelease28, yesOrNo, type NpmDependency, type Recipe, type Scheme } from '../source.js';
-import { cut, joinPath, lastName } from '../url.js';
+import { cut } from '../url.js';
 
 const isSemver = (version: string) => /^\d+\.\d+\.\d+(-[\da-z.-]+)?(\+[\da-z.-]+)?$/i.test(version);
 
@@ -82,7 +83,10 @@ function dependencyAt(location: string, entry: Entry, url: string, recipe: Recip
   }
   // A package that is listed more than once may have its address in only one of the entries.
   if (published && !entry.resolved) return [];
-  const localfile = joinPath('npm2', published ? tarballName(name, version, recipe) : lastName(cut(resolved, ';')[0]));
+  const localfile = joinPath(
+    'npm2',
+    published ? tarballName(name, version, recipe) : fileNameOf(cut(resolved, ';')[0]),
+  );
   const localpath = joinPath(downloadFolder(recipe.vars), localfile);
   const extrapaths = published ? [`${localpath}.resolved`] : [];
   return [{ ...placed, url: tarballUrl(resolved, localfile, integrity), localpath, extrapaths }];

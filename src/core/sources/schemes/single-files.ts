@@ -1,12 +1,13 @@
 /** Sources that are one file: local, on a web server, behind SSH or in a cloud store. */
+import { fileNameOf, joinPaths } from '../../text/paths.js';
 import { missingParameter, parameterError } from '../failure.js';
 import type { Basics, Recipe, Scheme } from '../source.js';
-import { cut, encodeUrl, joinPath, lastName } from '../url.js';
+import { cut, encodeUrl } from '../url.js';
 
 export const local: Scheme<'local'> = (basics) => {
   const { path, url } = basics;
   if (path.includes('*')) throw parameterError('A file:// URL takes no wildcard. Name a folder instead.', url);
-  return Object.assign(basics, { basename: lastName(path), basepath: path, decodedurl: path, needdonestamp: false });
+  return Object.assign(basics, { basename: fileNameOf(path), basepath: path, decodedurl: path, needdonestamp: false });
 };
 
 function named<B extends Basics>(basics: B, basecmd: string): B & { basecmd: string } {
@@ -14,7 +15,7 @@ function named<B extends Basics>(basics: B, basecmd: string): B & { basecmd: str
   if (parm.protocol === 'git') {
     throw parameterError(`For a git repository write git:// with ;protocol=${type === 'sftp' ? 'ssh' : type}`, url);
   }
-  const basename = parm.downloadfilename ?? lastName(basics.path);
+  const basename = parm.downloadfilename ?? fileNameOf(basics.path);
   const localfile = basename || basics.host + basics.path.replaceAll('/', '.');
   return Object.assign(basics, { basename, localfile, basecmd });
 }
@@ -30,7 +31,7 @@ export const gs: Scheme<'gs'> = (basics, { vars }) => named(basics, vars.text('F
 
 export const ssh: Scheme<'ssh'> = (basics, { vars }) => {
   const source = named(basics, vars.text('FETCHCMD_ssh') || 'scp');
-  return Object.assign(source, { localfile: lastName(basics.path.replace(/(?<!\/)\/+$/, '')) });
+  return Object.assign(source, { localfile: fileNameOf(basics.path.replace(/(?<!\/)\/+$/, '')) });
 };
 
 /** Where a registry's sparse index keeps a crate. */
@@ -69,6 +70,6 @@ export const gomod: Scheme<'gomod'> = (basics, recipe) => {
   basics.url = encodeUrl({ type: 'https', host, path: `/${path}`, user: '', pswd: '', parm: {} });
   basics.parm.downloadfilename = `${module.replaceAll('/', '.')}@${version}${suffix}`;
   basics.parm.name = `${module}@${version}`;
-  basics.parm.unpackpath = joinPath(cache, 'cache/download', path);
+  basics.parm.unpackpath = joinPaths(cache, 'cache/download', path);
   return web(basics, recipe);
 };

@@ -1,8 +1,9 @@
 /** Version control other than git: where the working copy goes, and the name of the tarball made from it. */
 import type { Variables } from '../../data/variables.js';
+import { joinPath, joinPaths } from '../../text/paths.js';
 import { fetchError, missingParameter, parameterError } from '../failure.js';
 import { downloadFolder, type Basics, type Revisions, type Scheme } from '../source.js';
-import { cut, joinPath } from '../url.js';
+import { cut } from '../url.js';
 import { wantedRevision, wantedRevisions } from '../wanted-revision.js';
 
 const unresolved = (): Revisions => ({ revision: '', revisions: {} });
@@ -24,7 +25,7 @@ export const svn: Scheme<'svn'> = (basics, recipe) => {
   const { host, path, parm } = basics;
   const module = required(basics, 'module');
   const path_spec = parm.path_spec ?? module;
-  const pkgdir = joinPath(folderFor('svn', recipe.vars), host, relative(path));
+  const pkgdir = joinPaths(folderFor('svn', recipe.vars), host, relative(path));
   const source = Object.assign(basics, unresolved(), {
     basecmd: recipe.vars.text('FETCHCMD_svn') || 'svn --non-interactive',
     module,
@@ -90,7 +91,7 @@ export const bzr: Scheme<'bzr'> = (basics, recipe) => {
   const { host, path } = basics;
   const source = Object.assign(basics, unresolved(), {
     basecmd: recipe.vars.text('FETCHCMD_bzr') || 'bzr',
-    pkgdir: joinPath(folderFor('bzr', recipe.vars), host, relative(path)),
+    pkgdir: joinPaths(folderFor('bzr', recipe.vars), host, relative(path)),
   });
   Object.assign(source, wantedRevisions(source, recipe));
   source.localfile = `bzr_${host}_${dotted(path)}_${source.revision}.tar.gz`;
@@ -107,7 +108,7 @@ export const osc: Scheme<'osc'> = (basics, recipe) => {
     module,
     oscdir,
     pkgdir: joinPath(oscdir, basics.host),
-    moddir: joinPath(oscdir, basics.host, project, module),
+    moddir: joinPaths(oscdir, basics.host, project, module),
     urllist: vars.text('OSCURLLIST') ?? '',
   });
   source.revision = basics.parm.rev ?? wantedRevision(source, '', recipe);
@@ -124,7 +125,7 @@ export const repo: Scheme<'repo'> = (basics, { vars }) => {
     proto: protocol,
     branch,
     manifest,
-    codir: joinPath(folderFor('repo', vars), place, manifest),
+    codir: joinPaths(folderFor('repo', vars), place, manifest),
     localfile: `repo_${place}_${manifest}_${branch}.tar.gz`,
   });
 };
@@ -149,7 +150,7 @@ export const p4: Scheme<'p4'> = (basics, recipe) => {
   source.host = port || recipe.perforceServer(source);
   const [top, below] = [depotPath, module ?? ''].map((path) => dotted(path.replaceAll('/...', '')));
   const [server, place] = [source.host.replaceAll(':', '.'), module ? `${top}--${below}` : `${top}`];
-  source.pkgdir = joinPath(folderFor('p4', vars), server, place);
+  source.pkgdir = joinPaths(folderFor('p4', vars), server, place);
   Object.assign(source, wantedRevisions(source, recipe));
   source.localfile = `${server}_${place}_${below}_${source.revision}.tar.gz`;
   return source;

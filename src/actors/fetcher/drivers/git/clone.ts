@@ -30,11 +30,13 @@ async function livesInTarball(job: Job, source: GitSource): Promise<boolean> {
   return true;
 }
 
-/** A git that was killed leaves its lock files. The clone's own lock is ours, unless it is a link to somebody else's. */
+/** A killed git leaves its lock files. The clone's own lock is ours, unless it is a link to somebody else's. */
 async function clearStaleLocks({ job, folder }: Repository): Promise<void> {
   const top = job.disk.absolute(folder);
   if (!lstatSync(top).isDirectory()) return;
-  const refs = job.disk.exists(join(top, 'refs')) ? readdirSync(join(top, 'refs'), { recursive: true, encoding: 'utf8' }) : [];
+  const refs = job.disk.exists(join(top, 'refs'))
+    ? readdirSync(join(top, 'refs'), { recursive: true, encoding: 'utf8' })
+    : [];
   const names = [...readdirSync(top), ...refs.map((name) => `refs/${name}`)];
   await job.disk.remove(...names.filter((name) => name.endsWith('.lock')).map((name) => join(top, name)));
 }
