@@ -101,7 +101,8 @@ export function statementsDigest({ statements }: Syntax): string {
   const lines = statements.map((statement) => {
     if (statement.kind === 'assign') {
       const { name, flag, operator, exported, value } = statement;
-      return `${+exported}${name.text}[${flag ?? ''}]${operator}${value}`;
+      // The blank tells `= ".a"` from `=. "a"`.
+      return `${+exported}${name.text}[${flag ?? ''}]${operator} ${value}`;
     }
     if ('source' in statement) return withoutLineNumbers(statement.source.text);
     const name = 'name' in statement ? statement.name.text : undefined;

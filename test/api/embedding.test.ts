@@ -268,3 +268,16 @@ test('two builds run at once in a host that stays untouched, and closing leaves 
   expect(ending).toEqual({ status: 0, stdout: '', stderr: '' });
   projects.forEach((project, at) => expect(project.read('out/bin/hello')).toContain(`Hello, number ${at}!`));
 });
+
+test("no thread of the engine runs what the host's flags preload", async () => {
+  const project = new Project();
+  project.write('preload.cjs', `require('node:fs').appendFileSync(__dirname + '/loads', 'loaded\\n');`);
+  const program = `
+    import { openBuildDirectory } from 'convect';
+    const directory = openBuildDirectory(process.argv[1]);
+    await directory.build(['hello']).forEach(() => {});
+    await directory.close();`;
+  const flags = ['--require', project.path('preload.cjs'), '--input-type=module'];
+  expect((await execute('node', [...flags, '-e', program, project.folder], root)).status).toBe(0);
+  expect(project.read('loads')).toBe('loaded\n');
+});

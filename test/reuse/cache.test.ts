@@ -80,6 +80,15 @@ describe.concurrent('the parse cache', () => {
   );
 
   it(
+    "notices when a character moves from a class's value into its operator",
+    withProject(async (project) => {
+      const withLine = (line: string): Tree => ({ 'meta/classes/shared.bbclass': `${SHARED}${line}` });
+      for (const line of ['B = ".x"', 'B =. "x"', 'B = "+x"', 'B =+ "x"'])
+        expect(await parsedAfter(project, withLine(line)), line).toEqual(['heir']);
+    }),
+  );
+
+  it(
     'finds the earlier results when MACHINE is switched back',
     withProject(async (project) => {
       project.write({ $MACHINE: 'x86' });
