@@ -12,6 +12,8 @@ export const DEEPEST_EXPANSION = 250;
 /** How often one text is expanded again because its last expansion made new references. */
 export const MOST_PASSES = 1000;
 export const LONGEST_VALUE = 32 * MEBI;
+/** What outlasts a recipe holds no longer text, or a few huge values would stay in memory for good. */
+export const LONGEST_REMEMBERED = MEBI;
 /** In one text. A reference to an unset variable stays, so these can double while the text is still short. */
 export const MOST_REFERENCES = 200_000;
 export const MOST_OVERRIDES_IN_A_NAME = 100;

@@ -5,6 +5,7 @@
 import type { Source } from '../../core/data/host.js';
 import type { Store } from '../../core/data/store.js';
 import { isMetadataFailure } from '../../core/errors.js';
+import { LONGEST_REMEMBERED } from '../../core/limits.js';
 
 /** An answer that can be compared by value. */
 export type Answer = string | number | boolean | null;
@@ -29,6 +30,10 @@ interface Node {
 const MOST_BRANCHES = 64;
 const MOST_MEANINGS = 8;
 const MOST_EXPRESSIONS = 50_000;
+
+function isHuge(answer: Answer): boolean {
+  return typeof answer === 'string' && answer.length > LONGEST_REMEMBERED;
+}
 
 /** What the global names of the layers' Python are defined as. */
 export type Definitions = ReadonlyMap<string, Source | object>;
@@ -77,6 +82,7 @@ export class Meaning {
   }
 
   record(steps: readonly Step[], result: string): void {
+    if ([result, ...steps.map(({ answer }) => answer)].some(isHuge)) return;
     const grow = (from: number): Node | string =>
       steps.slice(from).reduceRight<Node | string>((next, { question, answer }) => {
         return { question, branches: new Map([[answer, next]]) };

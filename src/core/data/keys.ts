@@ -49,12 +49,15 @@ function gather(store: Store, listOf: (layer: Store) => readonly Name[]): Name[]
 }
 
 function isSwitchedOn(store: Store, name: Name, flag: string): boolean {
-  const value = store.flag(name, flag);
-  return value === 1 || (value !== null && toBoolean(value, `${name.text}[${flag}]`));
+  return toBoolean(store.flag(name, flag), `${name.text}[${flag}]`);
 }
 
 export function isExported(store: Store, name: Name): boolean {
-  return isSwitchedOn(store, name, 'export') && !isSwitchedOn(store, name, 'unexport');
+  const variable = store.lookup(name);
+  store.expander.touchFlags(name);
+  if (!variable) return false;
+  variable.isExported ||= variable.flag('export', true) === 1 && variable.flag('unexport', true) === null;
+  return variable.isExported || (isSwitchedOn(store, name, 'export') && !isSwitchedOn(store, name, 'unexport'));
 }
 
 /** The names that carry an export or unexport flag, whatever its value. */

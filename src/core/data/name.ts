@@ -102,43 +102,44 @@ export function detached(text: string): string {
 }
 
 export class Name {
-  /** The name holds a reference, so key expansion may rename it. */
-  readonly isComputed: boolean;
-  /** The last recording that saw this name; see Reads. */
-  seenBy = 0;
+  // What every lookup needs comes first, so that it lies together in memory.
+  readonly text: string;
   /** Its place in a NameTable. */
   readonly scatter = Math.imul(++serials, 0x9e3779b1) >>> 7;
   /** How many parents the deepest datastore had that ever held this name. Lookups pass over deeper ones. */
   deepest = -1;
+  /** The table of a datastore without a parent, and its variable there, which spares most lookups a search. */
+  root: object | undefined = undefined;
+  inRoot: Variable | undefined = undefined;
   /** Whether any datastore ever had a conditional value for it. */
   everHadConditionals = false;
+  /** The last recording that saw this name; see Reads. */
+  seenBy = 0;
+  /** A short stand-in for the name in the parse cache. Two names that share one only cause a needless parse. */
+  readonly checksum: number;
+  /** What signing keeps about it. */
+  notes: object | undefined = undefined;
+
+  private knownShape: Shape | undefined = undefined;
+  /** The name holds a reference, so key expansion may rename it. */
+  readonly isComputed: boolean;
+  /** The list of renamed variables that it is known not to be in. */
+  notRenamedIn: object | undefined = undefined;
+  /** What the host's Holder keeps about it. */
+  toldFor: object | undefined = undefined;
+  /** Where writes start from in a datastore that lacks it. Null after the first such write, which may be the last. */
+  blank: Variable | null | undefined = undefined;
   /** Whether it ever was the conditional value of another name. */
   wasConditional = false;
   /** Signing met a call of it, and relies on no datastore holding it. */
   isCalled = false;
   /** Signing relies on its staying undisturbed. */
   isReliedOn = false;
-  /** The table of a datastore without a parent, and its variable there, which spares most lookups a search. */
-  root: object | undefined = undefined;
-  inRoot: Variable | undefined = undefined;
-  /** Where writes start from in a datastore that lacks it. Null after the first such write, which may be the last. */
-  blank: Variable | null | undefined = undefined;
-  /** The list of renamed variables that it is known not to be in. */
-  notRenamedIn: object | undefined = undefined;
-  /** What the host's Holder keeps about it. */
-  toldFor: object | undefined = undefined;
-  /** What signing keeps about it. */
-  notes: object | undefined = undefined;
   /** The list of library functions that it was last looked for in, and whether it was there. */
   library: object | undefined = undefined;
   isInLibrary = false;
-  private knownShape: Shape | undefined = undefined;
   private knownReference: string | undefined = undefined;
   private flagNames: Map<string, Name> | undefined = undefined;
-
-  readonly text: string;
-  /** A short stand-in for the name in the parse cache. Two names that share one only cause a needless parse. */
-  readonly checksum: number;
 
   /** Only `nameOf` gives names that a datastore can use. */
   constructor(text: string) {

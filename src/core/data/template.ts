@@ -2,7 +2,7 @@
  * Text split at its references, once. A template remembers its last few results, so recipes that agree on the inputs
  * share one string, which was scanned and hashed when it was first made.
  */
-import { MOST_REFERENCES, tooManyReferences } from '../limits.js';
+import { LONGEST_REMEMBERED, MOST_REFERENCES, tooManyReferences } from '../limits.js';
 import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
@@ -34,6 +34,7 @@ export class Holes<Hole> {
     let text = literals[0]!;
     for (let at = 0; at < inputs.length; at++) text += inputs[at]! + literals[at + 1]!;
     const output = templateOf(text);
+    if (text.length > LONGEST_REMEMBERED) return output;
     results[this.oldest] = { inputs, output };
     this.oldest = (this.oldest + 1) % REMEMBERED_RESULTS;
     return output;
@@ -134,6 +135,7 @@ let old = new Map<string, Template>();
 
 export function templateOf(text: string): Template {
   if (!text.includes('${')) return new Template(text, false);
+  if (text.length > LONGEST_REMEMBERED) return new Template(text, true);
   let template = young.get(text);
   if (template) return template;
   template = old.get(text) ?? new Template(text, true);

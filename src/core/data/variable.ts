@@ -1,3 +1,4 @@
+import { LONGEST_REMEMBERED } from '../limits.js';
 import type { EditKind } from './name.js';
 import type { Template } from './template.js';
 import { isList, type Value } from './value.js';
@@ -41,6 +42,7 @@ const MOST_STEPS = 6;
 const LONGEST_SHARED_LIST = 64;
 
 function isShareable(value: Value): boolean {
+  if (typeof value === 'string') return value.length <= LONGEST_REMEMBERED;
   if (typeof value !== 'object' || value === null) return true;
   return isList(value) && value.length <= LONGEST_SHARED_LIST && value.every((item) => typeof item === 'string');
 }
@@ -68,6 +70,8 @@ export class Variable {
   joined: Joined[] | undefined = undefined;
   /** What the signer made of the flags. A write to them drops it. */
   traits: object | undefined = undefined;
+  /** Its flags are known to export it, with nothing to expand. A write to them drops it. */
+  isExported = false;
   /** That of the text that was last expanded for it, which spares a search among all templates. */
   template: Template | undefined = undefined;
   private ownsFlags = false;
@@ -157,6 +161,7 @@ export class Variable {
     copy.edits = this.edits;
     copy.flags = this.flags;
     copy.traits = this.traits;
+    copy.isExported = this.isExported;
     copy.template = this.template;
     this.ownsFlags = false;
     return copy;
@@ -164,6 +169,7 @@ export class Variable {
 
   private writableFlags(): Map<string, Value> {
     this.traits = undefined;
+    this.isExported = false;
     if (!this.ownsFlags || !this.flags) {
       const flags = new Map<string, Value>();
       // Twice as fast as handing the constructor a Map.
