@@ -11,7 +11,7 @@ from convect import engine, values
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import CodeType
-    from typing import Any
+    from typing import Any, Iterator
 
 context: dict[str, Any] = {"os": os, "bb": bb, "time": time}
 # Compiled definitions, under the keys that the engine chose.
@@ -20,6 +20,12 @@ _expressions: dict[str, tuple[CodeType, bool]] = {}
 _BUILT_IN = frozenset(name for name in dir(builtins) if not name.startswith("_")) | {"oe"}
 # The engine refuses a value this long (LONGEST_VALUE in limits.ts), so no more of one is sent.
 _REFUSED_LENGTH = 32 * 1024 * 1024 + 1
+# The names that the layers' functions declare as global and assign, in all and by definition.
+reassigned: set[str] = set()
+_reassigning: dict[CodeType, set[str]] = {}
+# How many inline expressions are being evaluated.
+_evaluating = 0
+_getcwd = os.getcwd
 # True in a parser, which reports what layers take from outside the datastore.
 is_watched = False
 # The context and the number of stored objects, to return to after a recipe.
@@ -30,7 +36,26 @@ vars(builtins).update(bb=bb, os=os)
 
 
 def compile_at(text: str, file: str, line: int) -> CodeType:
-    return compile("\n" * (line - 1) + text, file, "exec")
+    compiled = compile("\n" * (line - 1) + text, file, "exec")
+    if "global" in text and (names := set(_globals_assigned_in(compiled))):
+        reassigned.update(names)
+        _reassigning[compiled] = names
+        _announce_globals(compiled)
+    return compiled
+
+
+def _globals_assigned_in(compiled: CodeType) -> Iterator[str]:
+    import dis
+    for step in dis.get_instructions(compiled):
+        if step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL"):
+            yield step.argval
+        elif type(step.argval) is type(compiled):
+            yield from _globals_assigned_in(step.argval)
+
+
+def _announce_globals(compiled: CodeType) -> None:
+    for name in _reassigning.get(compiled, ()) if _reassigning else ():
+        announce_change(name)
 
 
 def learn(key: str, name: str, text: str, file: str, line: int) -> None:
@@ -39,12 +64,14 @@ def learn(key: str, name: str, text: str, file: str, line: int) -> None:
 
 
 def define(key: str) -> None:
+    _announce_globals(_definitions[key][1])
     exec(_definitions[key][1], context)
 
 
 def function_of(key: str) -> Any:
     """The function that a definition makes, without giving it a name in the context."""
     name, compiled = _definitions[key]
+    _announce_globals(compiled)
     scope: dict[str, Any] = {}
     exec(compiled, context, scope)
     return scope[name]
@@ -77,6 +104,7 @@ def expression(text: str) -> tuple[CodeType, bool]:
 
 def evaluate(text: str, handle: int) -> str | None:
     """None when the braces cut a string literal short, which leaves the text unexpanded."""
+    global _evaluating
     try:
         compiled, has_scopes = expression(text)
     except SyntaxError as error:
@@ -84,7 +112,20 @@ def evaluate(text: str, handle: int) -> str | None:
             return None
         raise
     d = values.store_of(handle)
-    return str(eval(compiled, {**context, "d": d} if has_scopes else context, _Names(d=d)))[:_REFUSED_LENGTH]
+    _evaluating += 1
+    try:
+        return str(eval(compiled, {**context, "d": d} if has_scopes else context, _Names(d=d)))[:_REFUSED_LENGTH]
+    finally:
+        _evaluating -= 1
+
+
+def _watched_getcwd() -> str:
+    if _evaluating and engine.descriptor >= 0:
+        engine.send("readsWorkingDirectory")
+    return _getcwd()
+
+
+os.getcwd = _watched_getcwd
 
 
 def apply_filter(text: str, value: str) -> Any:

@@ -225,12 +225,18 @@ def _watch_state(namespaces: list[dict[str, Any]]) -> None:
             _memos.append((value, value.cache_info().currsize))
 
 
-def _has_changed(now: Any, before: dict[str, Any]) -> bool:
-    if now == before:
-        return False
-    # Importing a submodule adds it to its package.
-    before.update((name, value) for name, value in now.items() if isinstance(value, ModuleType) or name[:2] == "__")
-    return now != before
+def _replaced_values() -> list[Any]:
+    """What the names that have changed since the last call held before; None for a new name."""
+    replaced = []
+    for now, before in zip(_namespaces, _namespaces_before) if _namespaces != _namespaces_before else ():
+        if now != before:
+            changed = [name for name in {*now, *before} if now.get(name, now) is not before.get(name, now)]
+            # Importing a submodule adds it to its package.
+            replaced += [before.get(name) for name in changed
+                         if name[:2] != "__" and not isinstance(now.get(name), ModuleType)]
+            before.clear()
+            before.update(now)
+    return replaced
 
 
 def _layer_modules() -> list[ModuleType]:
@@ -294,12 +300,12 @@ def start() -> None:
 
 
 def finish_recipe() -> list[Any]:
-    """Whether any recipe so far has left state behind, and the modules that were loaded late."""
+    """Whether any recipe so far has left state behind, whether this one replaced a function, and the late modules."""
     global _keeps_state
     for read in _late_reads:
         engine.send(*read)
-    _keeps_state = (_keeps_state or any(_empty) or _containers != _containers_before
-                    or _namespaces != _namespaces_before and any(map(_has_changed, _namespaces, _namespaces_before))
+    replaced = _replaced_values()
+    _keeps_state = (_keeps_state or bool(replaced) or any(_empty) or _containers != _containers_before
                     or any(_content_of(cell) is not before for cell, before in _cells)
                     or any(memo.cache_info().currsize != size for memo, size in _memos))
-    return [_keeps_state, _late_modules]
+    return [_keeps_state, any(map(callable, replaced)), _late_modules]

@@ -21,7 +21,7 @@ _PURE_MODULES = frozenset("""base64 binascii bisect collections collections.abc 
     convect.engine""".split())
 _PURE_PATH_FUNCTIONS = frozenset("""basename commonpath commonprefix dirname isabs join normpath sep split splitext
     pardir curdir""".split())
-# With absolute paths, as layers have them, these do not depend on the working directory either.
+# These ask for the working directory only for a relative path, and the engine hears of that (see code.py).
 _PURE_PATH_FUNCTIONS |= {"relpath", "abspath"}
 # Where recipes are watched (see inputs.py), the engine hears of each look at the disk, and asks again in a replay.
 _WATCHED_FUNCTIONS = frozenset("exists isdir isfile islink lexists realpath".split())
@@ -63,6 +63,10 @@ def _is_standard(module_name: str | None) -> bool:
     return file.startswith(_STANDARD_LIBRARY) and "-packages" not in file
 
 
+def _is_ours(module_name: str | None) -> bool:
+    return (module_name or "").partition(".")[0] in ("bb", "convect")
+
+
 def _code_objects(outer: CodeType) -> Iterator[CodeType]:
     yield outer
     for constant in outer.co_consts:
@@ -88,22 +92,24 @@ class _Survey:
             names.update(inner.co_names)
         if scope is code.context:
             self.context_names |= names
+            if not names.isdisjoint(code.reassigned):
+                raise _Impure()
         self.mentioned |= names
         modules: set[int] = set()
         for name in names:
             if name == "os" and scope.get(name, os) is os and self.names_only_trusted_parts_of_os(outer, names):
                 continue
             if name in scope:
-                self.visit_global(outer, name, scope[name], names, modules)
+                self.visit_global(outer, name, scope, names, modules)
             elif name in _IMPURE_BUILTINS and not self.is_only_attribute(outer, name):
                 raise _Impure()
             elif name in ("bb", "os"):
-                self.visit_value(name, getattr(builtins, name), names, modules)
+                self.visit_value(name, getattr(builtins, name), None, names, modules)
         for imported in self.imports(outer):
             if imported not in sys.modules:
                 raise _NotLoaded()
             for name in (imported, imported.partition(".")[0]):
-                self.visit_value(name, sys.modules[name], names, modules)
+                self.visit_value(name, sys.modules[name], None, names, modules)
 
     @staticmethod
     def instructions(outer: CodeType, opname: str) -> Iterator[str]:
@@ -139,26 +145,27 @@ class _Survey:
                     return False
         return True
 
-    def visit_global(self, outer: CodeType, name: str, value: Any, names: set[str], modules: set[int]) -> None:
+    def visit_global(self, outer: CodeType, name: str, scope: dict[str, Any], names: set[str],
+                     modules: set[int]) -> None:
         """`os.path.realpath` is not the module's own `realpath`, which is only worth finding out if that is impure."""
         seen, entered = set(self.seen), set(modules)
         try:
-            self.visit_value(name, value, names, modules)
+            self.visit_value(name, scope[name], scope.get("__name__"), names, modules)
         except _Impure:
             if not self.is_only_attribute(outer, name):
                 raise
             self.seen = seen
             modules &= entered
 
-    def visit_value(self, name: str, value: Any, names: set[str], modules: set[int]) -> None:
+    def visit_value(self, name: str, value: Any, owner: str | None, names: set[str], modules: set[int]) -> None:
         if isinstance(value, ModuleType):
             if id(value) not in modules:
                 modules.add(id(value))
                 self.visit_module(value, names, modules)
         elif isinstance(value, (FunctionType, BuiltinFunctionType, type)):
             self.visit_callable(value)
-        # Anything else may be state. By custom, a name in capitals or a compiled pattern is not assigned again.
-        elif not (_is_constant(value) and (name.upper() == name or name.startswith("__") or hasattr(value, "pattern"))):
+        # Anything else may be state, even under a name in capitals, unless it is private to one of our modules.
+        elif not (_is_constant(value) and (name.startswith("__") or name.startswith("_") and _is_ours(owner))):
             raise _Impure()
 
     def visit_module(self, module: ModuleType, names: set[str], modules: set[int]) -> None:
@@ -176,7 +183,7 @@ class _Survey:
         else:
             for name in used:
                 if module.__name__ != "bb" or name not in _TRUSTED_IN_BB:
-                    self.visit_value(name, members[name], names, modules)
+                    self.visit_value(name, members[name], module.__name__, names, modules)
 
     def visit_callable(self, value: Any, is_method: bool = False) -> None:
         if id(value) in self.seen:
@@ -210,8 +217,9 @@ class _Survey:
         for name, member in vars(kind).items():
             if isinstance(member, FunctionType):
                 self.visit_callable(member, True)
-            elif name not in ("__dict__", "__weakref__", "__annotations__") and not _is_constant(member):
-                raise _Impure()
+            elif name not in ("__dict__", "__weakref__", "__annotations__"):
+                if not _is_constant(member) or not (name.startswith("__") or _is_ours(kind.__module__)):
+                    raise _Impure()
 
 
 def survey(text: str) -> tuple[bool | None, set[str]]:

@@ -126,6 +126,34 @@ it('replays a look at the disk only while the disk agrees', async () => {
   expect(Object.values(valuesIn(await project.run()))).toEqual([...Array(5).fill('False'), 'True', 'True']);
 });
 
+it.each([
+  ['a global', 'global WHO\n    WHO = NAME', 'WHO'],
+  ['an attribute of bb', 'bb.WHO = NAME', 'bb.WHO'],
+  ['a constant of a library', 'kit.tools.WHO = NAME', 'kit.tools.WHO'],
+  ['a constant of a class', 'kit.tools.Kept.WHO = NAME', 'kit.tools.Kept.WHO'],
+  ['a function of a library', 'name = NAME\n    kit.tools.who = lambda: name', 'kit.tools.who()'],
+  ['the working directory', "os.chdir(d.getVar('ROOT') + '/' + NAME)", "os.path.basename(os.path.abspath('.'))"],
+])('replays no expression that reads %s', async (_, write, read) => {
+  const names = ['a1', 'a2', 'a3', 'a4', 'a5'];
+  const project = projectOf({
+    'meta/lib/kit/tools.py': "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''",
+    'meta/classes/base.bbclass': `${BASE_CLASS}READ = "\${@${read}}"
+python () {
+    ${write.replace('NAME', "d.getVar('PN')")}
+    d.setVar('OUT', d.getVar('READ'))
+}`,
+    ...USUAL,
+    ...Object.fromEntries(names.map((name) => [`${name}/file`, ''])),
+  });
+  expect(Object.values(valuesIn(await project.run()))).toEqual(names);
+});
+
+it('expands a variable again once a def hides a built-in function that it calls', async () => {
+  const recipe = `V = "\${@max('1', '2')}"\ninclude none-\${V}.inc\ndef max(a, b):\n    return '3'\nrequire \${V}.inc`;
+  const project = projectOf({ 'meta/recipes/3.inc': 'OUT = "3"', 'meta/recipes/user.bb': recipe });
+  expect(valuesIn(await project.run())).toEqual({ user: '3' });
+});
+
 describe('a recipe with very many variants', () => {
   const NUMBERS = Array.from({ length: 50 }, (_, number) => String(number));
   const tree = {

@@ -10,7 +10,9 @@ import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
 import { inEnvironment, LINE_NUMBERS } from '../python/questions.js';
 
-/** For each name, a digest of its value and flags, then a line for each edit and conditional value, with its overrides. */
+/**
+ * For each name, a digest of its value and flags, then a line for each edit and conditional value, with its overrides.
+ */
 export type Fingerprint = Record<string, string>;
 
 export interface ConfigurationState {

@@ -117,7 +117,9 @@ export class ParserActor {
     readRecipe(evaluator.reader, base, recipe, { sign, take, choose });
     if (share && summaries.length < share.length) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
 
-    const [keepsState, lateModules] = python.python('convect.inputs.finish_recipe') as [boolean, string[]];
+    const findings = python.python('convect.inputs.finish_recipe') as [boolean, boolean, string[]];
+    const [keepsState, replacedFunction, lateModules] = findings;
+    if (replacedFunction) evaluator.replays.clear();
     for (const module of lateModules) files.noteModule(module);
     reads.note(EVERY_RECIPE);
     if (reads.listedKeys) reads.note(KEY_LIST);

@@ -184,17 +184,17 @@ export const dataOperations: Record<string, EngineOperation> = {
   readsKind: ({ evaluator: { files } }, path: string) => void files.kind(path),
   readsContent: ({ evaluator: { files } }, path: string) => files.noteContent(path),
   readsEnvironment: ({ host }, name: string) => host.reads?.note(nameOf(inEnvironment(name))),
+  /** Like any operation that is no plain read, it keeps the expression from being replayed. */
+  readsWorkingDirectory: () => undefined,
   readsLinks({ evaluator: { files } }, path: string) {
     files.noteLinks(path);
   },
-  untracked({ evaluator: { files, replays }, host, log }, why: string) {
+  untracked({ evaluator: { files }, host, log }, why: string) {
     if (!files.inputs?.isUntracked)
       log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
     files.noteUntracked();
     files.forgetFindings();
     host.outsideChanges++;
-    // Replays remember paths as absolute ones.
-    if (why === 'os.chdir') replays.clear();
   },
   uncacheable({ evaluator: { files } }) {
     if (files.inputs) files.inputs.isUncacheable = true;

@@ -59,7 +59,7 @@ export function outdatedAnswer({ args: [name] }: Question): MetadataError {
   return new MetadataError(`Python was given an outdated value of ${name as string}`, undefined, advice);
 }
 
-export class Usual {
+class Usual {
   /** Set when it comes up a second time. Null if only the read itself can tell. */
   peek: Peek | null | undefined = undefined;
   lastRun = -1;

@@ -1,6 +1,7 @@
 /**
- * Tells Python which names the datastores hold, so that it need not ask about any other. Layers look for many names that
- * are made from the recipe's own, such as PACKAGE_ARCH_zlib-dev, which no habit foresees and which are hardly ever set.
+ * Tells Python which names the datastores hold, so that it need not ask about any other. Layers look for many names
+ * that are made from the recipe's own, such as PACKAGE_ARCH_zlib-dev, which no habit foresees and which are hardly ever
+ * set.
  */
 import type { Holder } from '../../core/data/host.js';
 import type { Name } from '../../core/data/name.js';

@@ -95,7 +95,7 @@ export class Interpreter implements Python, Caller {
     return this.converse(undefined, undefined, target, args);
   }
 
-  /** From now on, Python is given answers before it asks. The process must serve recipes of these configurations only. */
+  /** From now on, Python is given answers before it asks. It must serve recipes of these configurations only. */
   answerAhead(configurations: Iterable<Store>): void {
     this.habits = new Habits();
     this.host.holder = this.holdings;
@@ -126,6 +126,7 @@ export class Interpreter implements Python, Caller {
   }
 
   noteRedefinition(name: string | null): void {
+    this.host.outsideChanges++;
     if (name === null) this.isUnpredictable = true;
     else this.definitions.set(name, {});
   }

@@ -1,6 +1,7 @@
 /**
  * Replays inline Python without entering Python. A pure expression is a function of the answers that the datastore
- * gives it, so its runs form a tree: each node asks one question, and each answer leads to the next node or to a result.
+ * gives it, so its runs form a tree: each node asks one question, and each answer leads to the next node or to a
+ * result.
  */
 import type { Source } from '../../core/data/host.js';
 import type { Store } from '../../core/data/store.js';

@@ -1,4 +1,6 @@
-/** An entry of the parse cache: two lines of JSON, with a recipe file's inputs and outlines. Its summaries lie apart. */
+/**
+ * An entry of the parse cache: two lines of JSON, with a recipe file's inputs and outlines. Its summaries lie apart.
+ */
 import type { StateChecker } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Database } from './database.js';

@@ -162,8 +162,9 @@ export class Expander {
   }
 
   /**
-   * An inherited slip that reaches hashes: signing remembers a variable without its filter, so unless it was read before,
-   * every reader gets that value until the next write. The same befalls a conditional value when its base is read.
+   * An inherited slip that reaches hashes: signing remembers a variable without its filter, so unless it was read
+   * before, every reader gets that value until the next write. The same befalls a conditional value when its base is
+   * read.
    */
   expansionForSigning(name: Name): Expansion {
     const outer = this.unfiltered;
@@ -185,8 +186,8 @@ export class Expander {
   }
 
   /**
-   * The value before expansion. :remove does not apply to it. BitBake expands a winning conditional value even so, which
-   * can fail or be remembered. `willExpand` spares that work when the caller is about to expand the same text.
+   * The value before expansion. :remove does not apply to it. BitBake expands a winning conditional value even so,
+   * which can fail or be remembered. `willExpand` spares that work when the caller is about to expand the same text.
    */
   resolve(name: Name, withWeak = true, willExpand = false): Value {
     const { store } = this;

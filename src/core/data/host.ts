@@ -65,7 +65,7 @@ export class Host {
   reads: Reads | undefined = undefined;
   /** How many expansions are under way, across all datastores. */
   depth = 0;
-  /** Goes up when the disk may have changed, which an expansion can depend on. */
+  /** Goes up when the disk or Python's names may have changed, which an expansion can depend on. */
   outsideChanges = 0;
   /** With reuse off, every write forgets every expansion, as in BitBake. */
   reuse = true;

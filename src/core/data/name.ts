@@ -96,7 +96,9 @@ export function countOfDisturbances(): number {
   return disturbances;
 }
 
-/** V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies. */
+/**
+ * V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies.
+ */
 export function detached(text: string): string {
   return text.length < 13 ? text : [text[0], text.slice(1)].join('');
 }

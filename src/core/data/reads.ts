@@ -1,6 +1,8 @@
 import { checksumOf, type Name } from './name.js';
 
-/** Stands for a read that may also tell of a name's edits and conditional values under overrides that are not active. */
+/**
+ * Stands for a read that may also tell of a name's edits and conditional values under overrides that are not active.
+ */
 export function asWhole(checksum: number): number {
   return checksum ^ 0x2aaaaaaa;
 }

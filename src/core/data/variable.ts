@@ -11,7 +11,7 @@ export interface Edit {
 
 export const NO_EDITS: readonly Edit[] = [];
 /** Flags with this prefix hold the ??= default of the flag named by the rest. */
-export const WEAK_FLAG = '_defaultval_flag_';
+const WEAK_FLAG = '_defaultval_flag_';
 
 /** The ways to write to a variable. The key is a flag's name, or the shape of an edit. */
 export type Write = 'content' | 'weak' | 'edit' | 'dropEdits' | 'flag' | 'dropFlag' | 'nothing';

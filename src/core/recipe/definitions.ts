@@ -58,7 +58,7 @@ export function defineFunction(store: Store, statement: StatementOf<'function' |
   const { name, kind } = statement;
   if (kind !== 'function') store.host.python.define(statement.source);
   // Expansions keep track of the variables that they read, but not of the functions that they called.
-  if (kind === 'def' && store.lookup(name)) store.expander.forgetAll();
+  if (kind === 'def') store.expander.forgetAll();
   if (kind === 'anonymous') store.set(ANONYMOUS_LIST, [...store.list(ANONYMOUS_LIST), name.text]);
   if (kind !== 'def' && isTruthy(store.raw(name))) {
     store.deleteFlag(name, 'python');

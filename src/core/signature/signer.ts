@@ -73,8 +73,8 @@ export class Signer {
   }
 
   /**
-   * Examines all that the task reaches, nearest first. The order is BitBake's, since examining has effects. A task is an
-   * input even when its name is ignored.
+   * Examines all that the task reaches, nearest first. The order is BitBake's, since examining has effects. A task is
+   * an input even when its name is ignored.
    */
   task(name: Name): Notes {
     const { found, inputs } = this;
