@@ -25,8 +25,8 @@ class TaskBase(Event):
         super().__init__()
         self._task = self.task = self.taskname = t
         self._fn, self.logfile, self.time = fn, logfile, time.time()
-        self._package, self._mc, self.taskfile, self.pn, self.pv = map(
-            d.getVar, ("PF", "BB_CURRENT_MC", "FILE", "PN", "PV"))
+        self._package, self._mc, self.taskfile, self.pn, self.pv = engine.call(
+            "each", *[("get", d.handle, name) for name in ("PF", "BB_CURRENT_MC", "FILE", "PN", "PV")])
         self._message = f"recipe {self._package}: task {t}: {self.getDisplayName()}"
 
     def getTask(self) -> str:

@@ -49,14 +49,19 @@ def _deliver(event: Any, d: Any, handlers: list[str]) -> None:
 
 
 def fire(event: Any, d: Any) -> None:
-    if engine.descriptor < 0 or isinstance(event, logging.LogRecord):
-        return
+    if engine.descriptor >= 0 and not isinstance(event, logging.LogRecord):
+        fire_with_next_call(event, d)
+        if getattr(event, "announced", False):
+            engine.flush()
+
+
+def fire_with_next_call(event: Any, d: Any) -> None:
+    """The handlers run now, but the engine hears of the event only when it is next asked something."""
     kind = f"{type(event).__module__}.{type(event).__qualname__}"
     if d is not None:
         _deliver(event, d, engine.call("handlers", d.handle, kind))
     if getattr(event, "announced", False):
         engine.send("event", type(event).__name__, {name: vars(event).get(name) for name in event.fields})
-        engine.flush()
 
 
 def fire_from_engine(handlers: list[str], kind: str, args: list[Any], handle: int) -> None:

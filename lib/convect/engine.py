@@ -8,6 +8,7 @@ that need no reply.
 from __future__ import annotations
 
 import os
+import select
 import sys
 from importlib import import_module
 from marshal import dumps, loads
@@ -40,6 +41,8 @@ _questions: dict[int, tuple[Any, ...]] = {}
 _held: set[str] = set()
 held_in_recipe: set[str] = set()
 _OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags"))
+# Set where the engine takes a while to answer; see `sleep_until_answered`.
+_await_frame: Callable[[], object] | None = None
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -64,12 +67,20 @@ def open_socket(path: str) -> int:
 
 def attach(new_descriptor: int) -> None:
     """Use another connection from now on; -1 means none. A forked child must not speak on its parent's."""
-    global descriptor, lock
+    global descriptor, lock, _await_frame
     if descriptor >= 0:
         os.close(descriptor)
-    descriptor, lock = new_descriptor, RLock()
+    descriptor, lock, _await_frame = new_descriptor, RLock(), None
     pending.clear()
     _ahead.clear()
+
+
+def sleep_until_answered() -> None:
+    """Linux wakes a process that waits in read() also when its peer takes what it wrote. One in poll() sleeps on."""
+    global _await_frame
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    _await_frame = poller.poll
 
 
 def _plain(value: Any) -> Any:
@@ -105,6 +116,8 @@ def _transmit(last: Any) -> None:
 def _receive() -> Any:
     global _ahead, _earlier
     _earlier, _ahead = _ahead, {}
+    if _await_frame:
+        _await_frame()
     try:
         frame = os.read(descriptor, 16384)
         if len(frame) - 4 == int.from_bytes(frame[:4], "little"):

@@ -162,9 +162,18 @@ def _await_tasks() -> None:
             time.sleep(0.02)
 
 
+def _has_succeeded(task: int) -> bool:
+    """The engine tells of that only with its next call."""
+    try:
+        return os.waitpid(task, os.WNOHANG) == (task, 0)
+    except ChildProcessError:
+        return False
+
+
 def _leave() -> None:
     signal.signal(signal.SIGIO, signal.SIG_IGN)
-    if sessions := {session for session, until in task_sessions.items() if until > time.monotonic()}:
+    now = time.monotonic()
+    if sessions := {task for task, until in task_sessions.items() if until > now and not _has_succeeded(task)}:
         lifeline.end_sessions(sessions)
     if _build_lock < 0:
         return

@@ -1,6 +1,7 @@
 """An executor's warm interpreter, which forks one process for each task."""
 from __future__ import annotations
 
+import _signal  # type: ignore[import-not-found]
 import functools
 import math
 import os
@@ -15,6 +16,7 @@ from typing import Any
 import bb
 import bb.build
 import bb.running.task
+from bb.running import reads
 from convect import engine, failures, lifeline, processes, values
 
 # By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
@@ -23,14 +25,20 @@ _tasks: dict[str, tuple[Any, ...]] = {}
 _hashes: dict[str, tuple[str, str]] = {}
 # Under pseudo, the ids that a task sees are not the real ones.
 _real_ids = (0, 0)
+_is_local_user = False
+# Tasks that have said that they succeeded, and whose processes have not been waited for.
+_leaving: list[int] = []
 
 
 def prepare(verbose: bool, ids: tuple[int, int]) -> None:
     """Load once what each task would otherwise load for itself."""
-    global _real_ids
-    import ctypes  # noqa: F401
+    global _real_ids, _is_local_user
+    for name in ("prctl", "unshare"):
+        bb.utils.kernel.libc_function(name)
     bb.build.verboseShellLogging = bb.build.verboseStdoutLogging = verbose
     _real_ids = ids
+    _is_local_user = bb.utils.is_local_uid(str(ids[0]))
+    bb.msg.enter_task()
     processes.hold_for_tasks()
     processes.prepare_to_fork()
 
@@ -79,24 +87,28 @@ def _connect(path: str, token: int) -> int:
 def _become_task(job: dict[str, Any]) -> None:
     """A session of its own keeps the terminal's Ctrl-C away, and lets the task be ended with all that it started."""
     os.setsid()
-    signal.signal(signal.SIGHUP, _end_as_orphan)
+    # The wrapper's conversions to and from enumerations would copy dozens of the pages that a fork shares.
+    _signal.signal(_signal.SIGHUP, _end_as_orphan)
     bb.utils.signal_on_parent_exit("SIGHUP")
     if job["umask"] is not None:
         os.umask(job["umask"])
     engine.attach(_connect(job["socket"], job["token"]))
+    engine.sleep_until_answered()
     processes.connect_fork = lambda: _connect(job["socket"], engine.call("task.fork"))
     bb.event.worker_pid = os.getpid()
-    bb.msg.enter_task()
 
 
 def _set_environment(d: Any, job: dict[str, Any]) -> None:
-    exported = dict(bb.data.exported_vars(d))
-    os.environ.clear()
-    os.environ.update({**exported, **job["environment"]})
+    exported, own = reads.together(("exportedValues", d.handle), reads.flag(d, job["task"], "exports"))
+    wanted = {**exported, **job["environment"]}
+    for name in list(os.environ):
+        del os.environ[name]
+    for name, value in wanted.items():
+        os.environ[name] = value
     for name, value in job["environment"].items():
         d.setVar(name, value)
         d.setVarFlag(name, "export", "1")
-    for name in (d.getVarFlag(job["task"], "exports") or "").split():
+    for name in (own or "").split():
         d.setVarFlag(name, "export", "1")
         if (value := d.getVar(name)) is not None:
             os.environ[name] = value
@@ -112,17 +124,21 @@ def _run(job: dict[str, Any]) -> int:
     task, recipe = job["task"], job["recipe"]
     try:
         dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
-        d = values.store_of(engine.call("task.parse", dependency_data))
+        handle, pn, network = engine.call("task.parse", dependency_data)
+        d = values.store_of(handle)
         bb.parse.siggen.setup_datacache_from_datastore(recipe, d)
-        bb.utils.set_process_name(f"{d.getVar('PN')}:{task[3:]}")
-        if not bb.utils.to_boolean(d.getVarFlag(task, "network")):
+        bb.utils.set_process_name(f"{pn}:{task[3:]}")
+        if not bb.utils.to_boolean(values.unpack(network)):
             engine.network_allowed = False
-            if bb.utils.is_local_uid(str(_real_ids[0])):
+            if _is_local_user:
                 bb.utils.disable_network(*_real_ids)
         _set_environment(d, job)
         if job["restoring"] is not None:
             d.setVarFlag(task, "quieterrors", "1")
-        return bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
+        status = bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
+        if status == 0 and os.getpid() == bb.event.worker_pid:
+            engine.send("task.succeeded")
+        return status
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
             bb.error(failures.explain(error))
@@ -132,12 +148,23 @@ def _run(job: dict[str, Any]) -> int:
         engine.flush()
 
 
-def start(job: dict[str, Any]) -> int:
+def start(job: dict[str, Any], succeeded: list[int]) -> int:
+    release(succeeded, False)
     # pseudo reads its settings when a process forks, so they must be in place before.
-    with bb.utils.environment(**job["environment"]):
+    if job["environment"]:
+        with bb.utils.environment(**job["environment"]):
+            pid = processes.fork(lambda: _run(job))
+    else:
         pid = processes.fork(lambda: _run(job))
     processes.task_sessions[pid] = math.inf
     return pid
+
+
+def release(succeeded: list[int], wait: bool) -> None:
+    """The build goes on while the kernel takes these processes apart."""
+    for pid in succeeded:
+        del processes.task_sessions[pid]
+    _leaving[:] = [pid for pid in _leaving + succeeded if not os.waitpid(pid, 0 if wait else os.WNOHANG)[0]]
 
 
 def reap(pid: int) -> int | None:

@@ -8,7 +8,7 @@ export interface PoolOptions {
   readonly threads: number;
   /** Start them all now. Otherwise a thread is added when the others are full. */
   readonly isEager?: boolean;
-  /** Above one, a thread also keeps its event loop running between jobs. */
+  /** If this is set, a thread also keeps its event loop running between jobs. */
   readonly jobsPerThread?: number;
   readonly workerData?: unknown;
   /** BB_NICE_LEVEL, for the threads and the processes that they start. */

@@ -30,8 +30,12 @@ export function matchingStamps(masks: readonly string[]): string[] {
     if (/[*?[]/.test(folder)) return pythonGlob(mask, '/');
     // This runs for every task, and one listing serves all of its masks.
     if (!listings.has(folder)) listings.set(folder, listFolder(folder));
+    // Compiling a pattern costs more than all the rest, and mostly no entry even begins like it.
+    const [beginning] = name.split(/[*?[]/, 1) as [string];
+    const likely = listings.get(folder)!.filter((entry) => entry.startsWith(beginning));
+    if (likely.length === 0) return [];
     const matcher = wildcardRegExp(name);
-    return listings.get(folder)!.flatMap((entry) => (matcher.test(entry) ? `${folder}/${entry}` : []));
+    return likely.flatMap((entry) => (matcher.test(entry) ? `${folder}/${entry}` : []));
   });
   return [...new Set(found)].filter((path) => !/\.sig(base)?data\.|\.taint$/.test(fileNameOf(path)));
 }
@@ -40,8 +44,12 @@ export function matchingStamps(masks: readonly string[]): string[] {
 export function replaceStamps(stamp: string | null, masks: readonly string[]): void {
   for (const path of matchingStamps(masks)) rmSync(path, { force: true });
   if (!stamp) return;
-  mkdirSync(folderOf(stamp), { recursive: true });
-  // A new file gets a new time on every file system; touching an old one does not.
-  rmSync(stamp, { force: true });
-  closeSync(openSync(stamp, 'w'));
+  try {
+    closeSync(openSync(stamp, 'wx'));
+  } catch {
+    mkdirSync(folderOf(stamp), { recursive: true });
+    // A new file gets a new time on every file system; touching an old one does not.
+    rmSync(stamp, { force: true });
+    closeSync(openSync(stamp, 'w'));
+  }
 }

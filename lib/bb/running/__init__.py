@@ -1,2 +1,2 @@
 """Running tasks and their functions. Layers reach this through bb.build."""
-from bb.running import functions, shell, task  # noqa: F401
+from bb.running import functions, reads, shell, task  # noqa: F401

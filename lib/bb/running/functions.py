@@ -8,18 +8,21 @@ import sys
 from typing import Any, Iterator
 
 import bb
-from bb.running import shell
-from convect import code, failures
+from bb.running import reads, shell
+from convect import code, engine, failures
 
 _MOST_HELD = 1 << 16
 
 
 def link_latest(link: str, target: str) -> None:
     """A courtesy, which may fail on file systems without links."""
-    with contextlib.suppress(FileNotFoundError):
-        os.unlink(link)
-    with contextlib.suppress(OSError):
+    try:
         os.symlink(target, link)
+    except OSError:
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(link)
+        with contextlib.suppress(OSError):
+            os.symlink(target, link)
 
 
 def _working_directory() -> str | None:
@@ -29,9 +32,7 @@ def _working_directory() -> str | None:
         return None
 
 
-def _script_path(func: str, d: Any) -> str:
-    folder, task = d.getVar("T"), d.getVar("BB_RUNTASK") or func
-    pattern = d.getVar("BB_RUNFMT") or "run.{func}.{pid}"
+def _script_path(func: str, folder: str, task: str, pattern: str) -> str:
     name = pattern.format(task=task, func=func, taskfunc=task if task == func else f"{task}.{func}", pid=os.getpid())
     path = os.path.join(folder, name)
     bb.utils.mkdirhier(os.path.dirname(path))
@@ -67,8 +68,7 @@ def _echoed() -> Iterator[None]:
 
 
 def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str) -> None:
-    with open(script, "w") as file:
-        bb.data.emit_func_python(func, file, d)
+    shell.write_text(script, engine.call("showPythonFunction", d.handle, func))
     bb.debug(2, f"Executing python function {func}")
     try:
         text = f"def {func}(d):\n{body}"
@@ -89,7 +89,9 @@ def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str
 
 def run(func: str, d: Any, dirs: list[str] | None) -> None:
     outer = _working_directory()
-    flags = d.getVarFlags(func) or {}
+    flags, body, temp, task, pattern = reads.together(
+        reads.flags(d, func), reads.value(d, func, False), reads.value(d, "T"), reads.value(d, "BB_RUNTASK"),
+        reads.value(d, "BB_RUNFMT"))
 
     def listed(flag: str) -> list[str]:
         return d.expand(flags.get(flag) or "").split()
@@ -104,13 +106,13 @@ def run(func: str, d: Any, dirs: list[str] | None) -> None:
         bb.utils.mkdirhier(folder)
     inner = folders[-1] if folders else None
 
-    body = d.getVar(func, False)
     if body is None:
         bb.warn(f"Function {func} doesn't exist")
     if not body:
         return
-    script = _script_path(func, d)
-    with bb.utils.fileslocked(listed("lockfiles")):
+    script = _script_path(func, temp, task or func, pattern or "run.{func}.{pid}")
+    locks = listed("lockfiles")
+    with bb.utils.fileslocked(locks) if locks else contextlib.nullcontext():
         if not flags.get("python"):
             return shell.run(func, d, flags, script, inner)
         try:

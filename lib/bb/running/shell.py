@@ -11,6 +11,7 @@ from typing import Any
 import bb
 import bb.process
 import bb.progress
+from bb.running import reads
 from convect import code
 
 PRELUDE = """#!/bin/sh
@@ -114,19 +115,26 @@ def _watch_progress(func: str, setting: str, output: _Output, d: Any) -> Any:
     return output
 
 
-def _write_script(func: str, d: Any, path: str, folder: str | None, traced: bool) -> None:
-    # The shell sets PWD for itself.
-    d.delVarFlag("PWD", "export")
-    with open(path, "w") as script:
-        script.write(PRELUDE)
-        bb.data.emit_func(func, script, d)
-        script.write("set -x\n" * traced + (f"cd {shlex.quote(folder)}\n" if folder else "") + f"{func}\n{_ENDING}")
-    os.chmod(path, 0o775)
+def write_text(path: str, text: str, mode: int = os.O_TRUNC) -> None:
+    """In a process that has just been forked, a file object costs several times as much as the writing."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | mode, 0o666)
+    try:
+        data = text.encode()
+        while data:
+            data = data[os.write(descriptor, data):]
+    finally:
+        os.close(descriptor)
 
 
 def run(func: str, d: Any, flags: dict[str, Any], script: str, folder: str | None) -> None:
-    traced = bb.build.verboseShellLogging or bool(bb.utils.to_boolean(d.getVar("BB_VERBOSE_LOGS")))
-    _write_script(func, d, script, folder, traced)
+    # The shell sets PWD for itself.
+    d.delVarFlag("PWD", "export")
+    verbose, text, temp = reads.together(
+        reads.value(d, "BB_VERBOSE_LOGS"), ("showShellFunction", d.handle, func), reads.value(d, "T"))
+    traced = bb.build.verboseShellLogging or bool(bb.utils.to_boolean(verbose))
+    entering = f"cd {shlex.quote(folder)}\n" if folder else ""
+    write_text(script, PRELUDE + text + "set -x\n" * traced + f"{entering}{func}\n{_ENDING}")
+    os.chmod(script, 0o775)
     wrapper = flags.get("fakeroot") and d.getVar("FAKEROOT")
     is_outermost = sys.stdout is sys.__stdout__
     lines = _Output(traced and is_outermost)
@@ -138,7 +146,7 @@ def run(func: str, d: Any, flags: dict[str, Any], script: str, folder: str | Non
     sys.stdout.flush()
     destination = subprocess.PIPE if traced or progress or not is_outermost else sys.stdout
 
-    fifo = os.path.join(d.getVar("T"), f"fifo.{os.getpid()}")
+    fifo = os.path.join(temp, f"fifo.{os.getpid()}")
     with contextlib.suppress(FileNotFoundError):
         os.unlink(fifo)
     os.mkfifo(fifo)

@@ -2,14 +2,14 @@
 from __future__ import annotations
 
 import contextlib
-import datetime
 import logging
 import os
 import sys
+import time
 from typing import Any, Callable, Iterator
 
 import bb
-from bb.running import functions
+from bb.running import functions, reads, shell
 from convect import engine, failures
 
 
@@ -24,13 +24,13 @@ class _LogFile(logging.StreamHandler):
         super().emit(record)
 
 
-def _set_priorities(d: Any) -> None:
-    if niceness := d.getVar("BB_TASK_NICE_LEVEL"):
+def _set_priorities(d: Any, niceness: str | None, setting: str | None) -> None:
+    if niceness:
         try:
             os.nice(int(niceness) - os.nice(0))
         except (ValueError, PermissionError) as error:
             bb.fatal(f"{_where_set('BB_TASK_NICE_LEVEL', d)} is {niceness!r}, which cannot be applied: {error}")
-    if setting := d.getVar("BB_TASK_IONICE_LEVEL"):
+    if setting:
         try:
             kind, level = setting.split(".")
             bb.utils.ioprio_set(os.getpid(), int(kind), int(level))
@@ -43,16 +43,16 @@ def _where_set(name: str, d: Any) -> str:
     return f"{name} (set at {changes[-1]['file']}:{changes[-1]['line']})" if changes else name
 
 
-def _name_log(task: str, d: Any) -> tuple[str, str]:
+def _name_log(task: str, folder: str | None, pattern: str | None) -> tuple[str, str]:
     """The log's path, and the link that points to the latest one."""
-    folder = d.getVar("T")
     if not folder:
         bb.fatal("T is not set, so the task has no folder for its log")
-    name = (d.getVar("BB_LOGFMT") or "log.{task}.{pid}").format(task=task, pid=os.getpid())
+    name = (pattern or "log.{task}.{pid}").format(task=task, pid=os.getpid())
     path, link = os.path.join(folder, name), os.path.join(folder, f"log.{task}")
     bb.utils.mkdirhier(os.path.dirname(path))
-    with open(os.path.join(folder, "log.task_order"), "a") as order:
-        print(f"{datetime.datetime.now():%Y%m%d-%H%M%S.%f} {task} ({os.getpid()}): {name}", file=order)
+    seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
+    moment = "%04d%02d%02d-%02d%02d%02d.%06d" % (*time.localtime(seconds)[:6], microseconds)
+    shell.write_text(os.path.join(folder, "log.task_order"), f"{moment} {task} ({os.getpid()}): {name}\n", os.O_APPEND)
     functions.link_latest(link, name)
     return path, link
 
@@ -95,31 +95,35 @@ def run(fn: str, task: str, recipe: Any, settle: Callable[[], None] | None = Non
 
 def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
     """The exit status, and the stamp that the task has earned."""
-    if not recipe.getVarFlag(task, "task", False):
+    is_task, overrides = reads.together(reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False))
+    if not is_task:
         bb.event.fire(bb.build.TaskInvalid(task, fn, recipe), recipe)
         bb.error(f"No such task: {task}")
         return 1, None
     d = recipe.createCopy()
     d.setVar("BB_FILENAME", fn)
-    d.setVar("OVERRIDES", f"task-{task[3:].replace('_', '-')}:{recipe.getVar('OVERRIDES', False)}")
-    bb.data.expandKeys(d)
-    _set_priorities(d)
-    path, link = _name_log(task, d)
-    before, after = ((d.getVarFlag(task, flag) or "").split() for flag in ("prefuncs", "postfuncs"))
+    d.setVar("OVERRIDES", f"task-{task[3:].replace('_', '-')}:{overrides}")
+    _, niceness, io_niceness, folder, pattern, before, after, nostamp, selfstamp = reads.together(
+        ("expandKeys", d.handle, d.handle),
+        *[reads.value(d, name) for name in ("BB_TASK_NICE_LEVEL", "BB_TASK_IONICE_LEVEL", "T", "BB_LOGFMT")],
+        reads.flag(d, task, "prefuncs"), reads.flag(d, task, "postfuncs"),
+        reads.flag(d, task, "nostamp", False), reads.flag(d, task, "selfstamp", False))
+    _set_priorities(d, niceness, io_niceness)
+    path, link = _name_log(task, folder, pattern)
     d.setVar("BB_LOGFILE", path)
     d.setVar("BB_RUNTASK", task)
     d.setVar("BB_TASK_LOGGER", bb.logger)
 
-    is_stamped = not d.getVarFlag(task, "nostamp", False) and not d.getVarFlag(task, "selfstamp", False)
-    if is_stamped:
-        # BitBake keeps them until the task succeeds, and so trusts half-overwritten output if the edit is undone.
-        bb.build.clean_stamp(task, d)
+    is_stamped = not nostamp and not selfstamp
+    # BitBake keeps them until the task succeeds, and so trusts half-overwritten output if the edit is undone.
+    old_stamps = bb.build.clean_masks(task, fn) if is_stamped else []
+    _, flags = reads.together(("stamp.replace", None, old_stamps), reads.flags(d, task))
 
     log = _LogFile()
     try:
         with _logging_to(log, path, link):
-            bb.event.fire(bb.build.TaskStarted(task, fn, path, d.getVarFlags(task), d), d)
-            for func in (*before, task, *after):
+            bb.event.fire_with_next_call(bb.build.TaskStarted(task, fn, path, flags, d), d)
+            for func in (*(before or "").split(), task, *(after or "").split()):
                 bb.build.exec_func(func, d)
     except (Exception, SystemExit) as error:
         is_reported = isinstance(error, bb.BBHandledException)
@@ -131,5 +135,5 @@ def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
                       else bb.build.TaskFailed(task, fn, path, d, shown), d)
         return 1, None
 
-    bb.event.fire(bb.build.TaskSucceeded(task, fn, path, d), d)
+    bb.event.fire_with_next_call(bb.build.TaskSucceeded(task, fn, path, d), d)
     return 0, bb.build.sign_task(task, fn) if is_stamped else None

@@ -19,7 +19,8 @@ def mkdirhier(directory: Any) -> None:
     """Like mkdir -p."""
     if "${" in str(directory):
         bb.fatal(f"Refusing to create the folder {directory}: its name contains an unexpanded variable.")
-    os.makedirs(directory, exist_ok=True)
+    if not os.path.isdir(directory):
+        os.makedirs(directory, exist_ok=True)
 
 
 def _refuse_if_precious(path: str) -> None:

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import fcntl
+import functools
 import os
 
 import bb
@@ -25,11 +26,19 @@ class PrCtlError(Exception):
     """The kernel refused a prctl call."""
 
 
-def _call_libc(function: str, *args: int | bytes) -> str | None:
-    """Gives the reason if the call fails. Naming the library keeps pseudo's wrappers out of the call."""
+@functools.cache
+def libc_function(name: str) -> Any:
+    """Naming the library keeps pseudo's wrappers out of the call."""
     import ctypes
-    failed = getattr(ctypes.CDLL("libc.so.6", use_errno=True), function)(*args)
-    return os.strerror(ctypes.get_errno()) if failed else None
+    return getattr(ctypes.CDLL("libc.so.6", use_errno=True), name)
+
+
+def _call_libc(function: str, *args: int | bytes) -> str | None:
+    """Gives the reason if the call fails."""
+    if not libc_function(function)(*args):
+        return None
+    import ctypes
+    return os.strerror(ctypes.get_errno())
 
 
 def cpu_count() -> int:
@@ -88,8 +97,11 @@ def disable_network(uid: int | None = None, gid: int | None = None) -> None:
         return
     # The kernel accepts a map of groups only after setgroups is denied.
     for name, text in (("uid_map", f"{user} {user} 1"), ("setgroups", "deny"), ("gid_map", f"{group} {group} 1")):
-        with open(f"/proc/self/{name}", "w") as file:
-            file.write(text)
+        descriptor = os.open(f"/proc/self/{name}", os.O_WRONLY)
+        try:
+            os.write(descriptor, text.encode())
+        finally:
+            os.close(descriptor)
 
 
 def enable_loopback_networking() -> None:

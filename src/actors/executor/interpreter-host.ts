@@ -5,7 +5,7 @@ import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Store } from '../../core/data/store.js';
 import { Level, type Log } from '../../core/log.js';
-import { Channel } from '../python/channel.js';
+import { Channel, PythonGone } from '../python/channel.js';
 import { Evaluator } from '../python/evaluator.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { type LaunchOptions, launchPython, type PythonProcess } from '../python/launch.js';
@@ -16,6 +16,8 @@ import { type SessionContext, TaskSession, type Welcome } from './task-session.j
 
 /** How long to go without asking whether a task has ended, in case it died before it connected. */
 const LONGEST_WAIT_MS = 500;
+/** Unlike a parser, this thread meets each recipe again, after the tasks of many others. */
+const RECIPES_UNDER_WAY = 512;
 
 export class InterpreterHost implements SessionContext {
   readonly evaluator: Evaluator;
@@ -24,6 +26,8 @@ export class InterpreterHost implements SessionContext {
   private readonly server = createServer((socket) => this.greet(socket));
   private readonly expected = new Map<number, Welcome>();
   private readonly loadedPlans = new Set<string>();
+  /** The tasks that have succeeded since the interpreter was last told. */
+  private readonly succeeded: number[] = [];
   private tokens = 0;
 
   /** `log` hears only of errors: the main configuration has shown the warnings already. */
@@ -55,6 +59,7 @@ export class InterpreterHost implements SessionContext {
       request,
       (level, text) => void (level >= Level.errorOnce && log(level, text)),
     );
+    this.evaluator.replays.mostBranches = RECIPES_UNDER_WAY;
     const presets = { ...request.presets, BB_WORKERCONTEXT: '1' };
     this.configurations = this.evaluator.readConfiguration({ ...request, presets });
     for (const store of this.configurations.values()) {
@@ -78,8 +83,8 @@ export class InterpreterHost implements SessionContext {
       python.python('convect.tasks.load_plan', file);
       this.loadedPlans.add(file);
     }
-    const session = new TaskSession(this, job, outlet);
     let wake = (): void => undefined;
+    const session = new TaskSession(this, job, outlet, () => wake());
     let pause = LONGEST_WAIT_MS;
     const token = session.expectProcess(new Handles(FIRST_HANDLE_IN_A_FORK), python, () => {
       pause = 0;
@@ -87,7 +92,8 @@ export class InterpreterHost implements SessionContext {
     });
     const { id, task, umask, environment, restoring } = job;
     const details = { id, task, umask, environment, restoring, token, recipe: recipeId, socket: this.socket };
-    const pid = python.python('convect.tasks.start', { ...details, fakeroot: job.fakeroot !== null }) as number;
+    const fakeroot = job.fakeroot !== null;
+    const pid = python.python('convect.tasks.start', { ...details, fakeroot }, this.succeeded.splice(0)) as number;
     outlet.report({ pid });
     try {
       for (;;) {
@@ -95,6 +101,10 @@ export class InterpreterHost implements SessionContext {
           const timer = setTimeout(resolve, pause);
           wake = () => (clearTimeout(timer), resolve());
         });
+        if (session.hasSucceeded && !session.fault) {
+          this.succeeded.push(pid);
+          return 0;
+        }
         // What a task said last must be heard before its end is.
         const status =
           pause < LONGEST_WAIT_MS || this.expected.has(token) ? python.python('convect.tasks.reap', pid) : this.check();
@@ -111,13 +121,18 @@ export class InterpreterHost implements SessionContext {
   /** Resolves to how the interpreter ended. */
   async close(): Promise<string> {
     this.server.close();
+    try {
+      this.evaluator.python.python('convect.tasks.release', this.succeeded.splice(0), true);
+    } catch (error) {
+      if (!(error instanceof PythonGone)) throw error;
+    }
     await this.process.close();
     return this.process.ended;
   }
 
   /** Throws if the warm interpreter has died. */
   private check(): null {
-    this.evaluator.python.python('os.getpid');
+    this.evaluator.python.python('convect.tasks.release', this.succeeded.splice(0), false);
     return null;
   }
 

@@ -1,5 +1,4 @@
 /** What goes to an executor thread and what comes back. */
-import type { MessagePort } from 'node:worker_threads';
 import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { InputValues } from '../../core/signature/signature-file.js';
 import type { OpenRequest } from '../configuration/actor.js';
@@ -43,17 +42,20 @@ export type TaskReport =
   | { readonly pid: number }
   /** The task's base hash is not the planned one. */
   | { readonly mismatch: { readonly hash: string | undefined; readonly values: InputValues } }
-  /** From a thread's first job: a comlink port to the function that closes its interpreters. */
-  | { readonly control: MessagePort }
-  /** The task has said much, and goes on when any message comes back. */
+  /** A fault of the engine's own, or the death of the thread. */
+  | { readonly fault: unknown }
+  /** The task has said much, and goes on when it is told to resume. */
   | { readonly isWaiting: true }
   /** The engine failed the task, whose processes may still be running. */
   | { readonly isAbandoned: true }
   /** The exit status, or minus the signal. */
   | { readonly status: number };
 
-/** Reports come through the port, since a pool's own messages are not ordered with its results. */
-export interface ExecutorJob {
-  readonly job: TaskJob;
-  readonly port: MessagePort;
-}
+/** The number is the one that the job came with. */
+export type NumberedReport = readonly [number: number, report: TaskReport];
+
+export type Order =
+  | { readonly job: TaskJob; readonly number: number }
+  | { readonly resume: number }
+  /** The thread closes its interpreters. */
+  | { readonly isLast: true };

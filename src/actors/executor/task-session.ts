@@ -37,11 +37,14 @@ export class TaskSession {
   private readonly sockets = new Set<Socket>();
   /** Thrown by the engine itself while it served the task. */
   fault: unknown;
+  /** The task has done all that it had to, and its process is ending. */
+  hasSucceeded = false;
 
   constructor(
     private readonly context: SessionContext,
     private readonly job: TaskJob,
     private readonly outlet: Outlet,
+    private readonly onSuccess: () => void,
   ) {}
 
   /** `parent` is the process that forks, and `onClose` hears when the new one's connection ends. */
@@ -122,7 +125,15 @@ export class TaskSession {
   }
 
   private readonly operations: Record<string, EngineOperation> = {
-    'task.parse': (python, dependencyData: Wire) => python.handles.of(this.parse(python, dependencyData)),
+    'task.parse': (python, dependencyData: Wire) => {
+      const store = this.parse(python, dependencyData);
+      const { handles } = python;
+      return [handles.of(store), store.text('PN'), handles.pack(store.flag(nameOf(this.job.task), 'network'))];
+    },
+    'task.succeeded': () => {
+      this.hasSucceeded = true;
+      this.onSuccess();
+    },
     'task.fork': (python) => {
       const fixed = new Set(this.context.configurations.values());
       return this.expectProcess(

@@ -151,7 +151,7 @@ export class Interpreter implements Python, Caller {
     // The code has now imported what it needs.
     if (isNew && meaning!.awaitsImports) this.survey(code);
     if (!trace.steps) store.markUntracked();
-    else if (result !== null) meaning!.record(trace.steps, result);
+    else if (result !== null) meaning!.record(trace.steps, result, replays.mostBranches);
     return result ?? undefined;
   }
 
@@ -299,6 +299,7 @@ export class Interpreter implements Python, Caller {
     }
     const name = message[0];
     if (name === 'absent') return this.confirmAbsence(message[1] as unknown as Message);
+    if (name === 'each') return message.slice(1).map((one) => this.perform(one as unknown as Message) ?? null);
     const operation = this.operations[name] ?? this.evaluator.operations[name];
     if (!operation) throw new MetadataError(`the operation ${name} is not available in this process`);
     this.forecast?.sawOperation(message);

@@ -82,7 +82,7 @@ export class Meaning {
     return node;
   }
 
-  record(steps: readonly Step[], result: string): void {
+  record(steps: readonly Step[], result: string, mostBranches = MOST_BRANCHES): void {
     if ([result, ...steps.map(({ answer }) => answer)].some(isHuge)) return;
     const grow = (from: number): Node | string =>
       steps.slice(from).reduceRight<Node | string>((next, { question, answer }) => {
@@ -92,7 +92,7 @@ export class Meaning {
     for (const [at, { question, answer }] of steps.entries()) {
       if (typeof node === 'string' || node.question.key !== question.key) return this.distrust();
       if (!node.branches.has(answer)) {
-        if (node.branches.size >= MOST_BRANCHES) node.branches.clear();
+        if (node.branches.size >= mostBranches) node.branches.clear();
         node.branches.set(answer, grow(at + 1));
       }
       node = node.branches.get(answer)!;
@@ -120,6 +120,8 @@ function skeletonOf(code: string): string | undefined {
 }
 
 export class Replays {
+  /** How many different answers to one question are kept. */
+  mostBranches = MOST_BRANCHES;
   private readonly meanings = new Map<string, Meaning[]>();
   private readonly skeletons = new Map<string, Meaning>();
 
