@@ -20,13 +20,13 @@ class TaskBase(Event):
     fields: tuple[str, ...] = ("_task", "_package", "logfile", "pid")
     announced = True
     outcome = ""
+    variables = ("PF", "BB_CURRENT_MC", "FILE", "PN", "PV")
 
     def __init__(self, t: str, fn: str, logfile: str | None, d: Any) -> None:
         super().__init__()
         self._task = self.task = self.taskname = t
         self._fn, self.logfile, self.time = fn, logfile, time.time()
-        self._package, self._mc, self.taskfile, self.pn, self.pv = engine.call(
-            "each", *[("get", d.handle, name) for name in ("PF", "BB_CURRENT_MC", "FILE", "PN", "PV")])
+        self._package, self._mc, self.taskfile, self.pn, self.pv = map(d.getVar, self.variables)
         self._message = f"recipe {self._package}: task {t}: {self.getDisplayName()}"
 
     def getTask(self) -> str:

@@ -48,18 +48,22 @@ def _deliver(event: Any, d: Any, handlers: list[str]) -> None:
             vars(event).pop("data", None)
 
 
+def kind_of(event_class: type) -> str:
+    return f"{event_class.__module__}.{event_class.__qualname__}"
+
+
 def fire(event: Any, d: Any) -> None:
-    if engine.descriptor >= 0 and not isinstance(event, logging.LogRecord):
-        fire_with_next_call(event, d)
-        if getattr(event, "announced", False):
-            engine.flush()
+    if engine.descriptor < 0 or isinstance(event, logging.LogRecord):
+        return
+    fire_at([] if d is None else engine.call("handlers", d.handle, kind_of(type(event))), event, d)
+    if getattr(event, "announced", False):
+        engine.flush()
 
 
-def fire_with_next_call(event: Any, d: Any) -> None:
-    """The handlers run now, but the engine hears of the event only when it is next asked something."""
-    kind = f"{type(event).__module__}.{type(event).__qualname__}"
-    if d is not None:
-        _deliver(event, d, engine.call("handlers", d.handle, kind))
+def fire_at(handlers: list[str], event: Any, d: Any) -> None:
+    """The handlers run now, but the engine hears of the event only with the next frame."""
+    if handlers:
+        _deliver(event, d, handlers)
     if getattr(event, "announced", False):
         engine.send("event", type(event).__name__, {name: vars(event).get(name) for name in event.fields})
 

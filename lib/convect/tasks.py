@@ -1,7 +1,7 @@
 """An executor's warm interpreter, which forks one process for each task."""
 from __future__ import annotations
 
-import _signal  # type: ignore[import-not-found]
+import _signal  # type: ignore
 import functools
 import math
 import os

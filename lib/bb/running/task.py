@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import time
+from types import SimpleNamespace
 from typing import Any, Callable, Iterator
 
 import bb
@@ -43,7 +44,7 @@ def _where_set(name: str, d: Any) -> str:
     return f"{name} (set at {changes[-1]['file']}:{changes[-1]['line']})" if changes else name
 
 
-def _name_log(task: str, folder: str | None, pattern: str | None) -> tuple[str, str]:
+def _name_log(task: str, folder: str, pattern: str | None) -> tuple[str, str]:
     """The log's path, and the link that points to the latest one."""
     if not folder:
         bb.fatal("T is not set, so the task has no folder for its log")
@@ -81,6 +82,14 @@ def _logging_to(handler: _LogFile, path: str, link: str) -> Iterator[None]:
                 bb.utils.remove(link)
 
 
+def _prepare_event(event_class: Any, d: Any, *first: tuple[Any, ...]) -> tuple[list[str], Any, list[Any]]:
+    """In one trip: the event's handlers, a stand-in for `d` from which to make it, and the results of `first`."""
+    names = event_class.variables
+    *results, handlers = reads.together(
+        *first, *[reads.value(d, name) for name in names], ("handlers", d.handle, bb.event.kind_of(event_class)))
+    return handlers, SimpleNamespace(getVar=dict(zip(names, results[len(first):])).get), results[:len(first)]
+
+
 def run(fn: str, task: str, recipe: Any, settle: Callable[[], None] | None = None) -> int:
     """`settle` saves what the task did, whatever its outcome. The stamp comes last, after all that can fail."""
     try:
@@ -95,7 +104,8 @@ def run(fn: str, task: str, recipe: Any, settle: Callable[[], None] | None = Non
 
 def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
     """The exit status, and the stamp that the task has earned."""
-    is_task, overrides = reads.together(reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False))
+    is_task, overrides = reads.together(
+        reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False))
     if not is_task:
         bb.event.fire(bb.build.TaskInvalid(task, fn, recipe), recipe)
         bb.error(f"No such task: {task}")
@@ -117,12 +127,13 @@ def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
     is_stamped = not nostamp and not selfstamp
     # BitBake keeps them until the task succeeds, and so trusts half-overwritten output if the edit is undone.
     old_stamps = bb.build.clean_masks(task, fn) if is_stamped else []
-    _, flags = reads.together(("stamp.replace", None, old_stamps), reads.flags(d, task))
+    handlers, known, (_, flags) = _prepare_event(
+        bb.build.TaskStarted, d, ("stamp.replace", None, old_stamps), reads.flags(d, task))
 
     log = _LogFile()
     try:
         with _logging_to(log, path, link):
-            bb.event.fire_with_next_call(bb.build.TaskStarted(task, fn, path, flags, d), d)
+            bb.event.fire_at(handlers, bb.build.TaskStarted(task, fn, path, flags, known), d)
             for func in (*(before or "").split(), task, *(after or "").split()):
                 bb.build.exec_func(func, d)
     except (Exception, SystemExit) as error:
@@ -135,5 +146,6 @@ def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
                       else bb.build.TaskFailed(task, fn, path, d, shown), d)
         return 1, None
 
-    bb.event.fire_with_next_call(bb.build.TaskSucceeded(task, fn, path, d), d)
+    handlers, known, _ = _prepare_event(bb.build.TaskSucceeded, d)
+    bb.event.fire_at(handlers, bb.build.TaskSucceeded(task, fn, path, known), d)
     return 0, bb.build.sign_task(task, fn) if is_stamped else None
