@@ -3,74 +3,21 @@
  * read is written. BitBake forgets everything on each write; the two agree because a result that depends on anything
  * untracked is forgotten on each write here too.
  */
-import { ExpansionError, MetadataError } from '../errors.js';
-import { DEEPEST_EXPANSION, LONGEST_VALUE, MOST_PASSES, valueTooLong } from '../limits.js';
-import { replaceWords, words } from '../text/words.js';
+import { MetadataError } from '../errors.js';
+import { Cell } from './cell.js';
+import { applyRemovals, isRemoval, joinEdits } from './edits.js';
+import { expandTemplate, type Expansion, NOTHING, plain } from './expansion.js';
 import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import { Overrides } from './overrides.js';
 import { asOverride } from './reads.js';
 import type { Store } from './store.js';
-import { type Holes, type Template, templateOf } from './template.js';
+import { type Template, templateOf } from './template.js';
 import type { Value } from './value.js';
-import { type Edit, NO_EDITS, type Variable } from './variable.js';
+import { NO_EDITS, type Variable } from './variable.js';
 
 const MOST_OVERRIDE_ROUNDS = 5;
 const OVERRIDES = nameOf('OVERRIDES');
-const NOTHING: readonly never[] = [];
-
-export interface Expansion {
-  /** The text before expansion, with overrides, :append and :prepend applied. */
-  readonly raw: Value;
-  value: Value;
-  /** The references that were met, with repeats. */
-  references: readonly Name[];
-  /** The inline Python that ran. */
-  expressions: readonly string[];
-  /** The :remove operands that removed something. */
-  removals: readonly string[];
-}
-
-class Cell {
-  result: Expansion | undefined = undefined;
-  /** The result may change with a write to a flag. */
-  isVolatile = false;
-  /** The datastore's count of writes when the result was last asked for. */
-  askedAt = 0;
-  /** Most cells have one reader, which then needs no list. */
-  private lastReader: Cell | undefined = undefined;
-  private readers: Cell[] | undefined = undefined;
-
-  readBy(reader: Cell | undefined): void {
-    if (!reader) return;
-    if (this.isVolatile) reader.isVolatile = true;
-    const { lastReader } = this;
-    if (lastReader === reader) return;
-    if (lastReader && this.readers) this.readers.push(lastReader);
-    else if (lastReader) this.readers = [lastReader];
-    this.lastReader = reader;
-  }
-
-  forget(): void {
-    const { lastReader, readers } = this;
-    this.result = this.lastReader = this.readers = undefined;
-    lastReader?.forget();
-    if (readers) for (let at = 0; at < readers.length; at++) readers[at]!.forget();
-  }
-}
-
-function plain(raw: Value): Expansion {
-  return { raw, value: raw, references: NOTHING, expressions: NOTHING, removals: NOTHING };
-}
-
-function adds({ kind, when }: Edit, overrides: Overrides): boolean {
-  return kind !== 'remove' && overrides.allActive(when);
-}
-
-function isRemoval({ kind }: Edit): boolean {
-  return kind === 'remove';
-}
-
 const UNSET = plain(null);
 
 export class Expander {
@@ -207,7 +154,7 @@ export class Expander {
     }
     if (variable) {
       value ??= variable.assigned(withWeak);
-      if (variable.edits.length) value = this.join(name, variable, value);
+      if (variable.edits.length) value = joinEdits(this.overrides(), name, variable, value);
     }
     this.inheritedRemovals = removals;
     this.resolved = variable;
@@ -222,9 +169,9 @@ export class Expander {
     const { store, resolved } = this;
     const { writes } = store;
     const template = this.templateFor(raw);
-    const result = template.isOpen ? this.expandTemplate(template, name.text) : plain(raw);
+    const result = template.isOpen ? expandTemplate(this.store, template, name.text) : plain(raw);
     const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
-    if (result.value && (inherited.length || edits.length)) this.remove(name, result, inherited, edits);
+    if (result.value && (inherited.length || edits.length)) applyRemovals(this, name, result, inherited, edits);
     const filter = result.value ? this.store.filterOf(name) : undefined;
     if (!filter) return result;
     // What `expansionForSigning` gives depends on whether this was read since the last write.
@@ -247,7 +194,7 @@ export class Expander {
   }
 
   expand(text: string, label: string | undefined): Expansion {
-    return text.includes('${') ? this.expandTemplate(templateOf(text), label) : plain(text);
+    return text.includes('${') ? expandTemplate(this.store, templateOf(text), label) : plain(text);
   }
 
   private templateFor(raw: string): Template {
@@ -255,30 +202,6 @@ export class Expander {
     const template = resolved?.template?.text === raw ? resolved.template : templateOf(raw);
     if (resolved && resolved.template !== template) resolved.template = template;
     return template;
-  }
-
-  private expandTemplate(template: Template, label: string | undefined): Expansion {
-    const result = plain(template.text);
-    const { host } = this.store;
-    host.depth++;
-    try {
-      if (host.depth > DEEPEST_EXPANSION) {
-        throw new MetadataError(`references nest more than ${DEEPEST_EXPANSION} deep, most likely in a cycle`);
-      }
-      for (let pass = 0; template.isOpen; pass++) {
-        if (pass > MOST_PASSES) throw new MetadataError(`the text still changes after ${MOST_PASSES} rounds`);
-        const before = template;
-        if (template.references) template = this.substitute(template.references, label, result);
-        if (template.isOpen && template.expressions) template = this.evaluate(template, result);
-        if (template === before || template.text === before.text) break;
-      }
-    } catch (error) {
-      throw this.blame(error, label, template.text);
-    } finally {
-      host.depth--;
-    }
-    result.value = template.text;
-    return result;
   }
 
   private cell(name: Name): Cell {
@@ -350,93 +273,5 @@ export class Expander {
     } finally {
       this.current = outer;
     }
-  }
-
-  private join(name: Name, variable: Variable, base: Value): Value {
-    const { edits, joined } = variable;
-    const overrides = this.overrides();
-    let active = 0;
-    for (let at = 0; at < edits.length; at++) if (adds(edits[at]!, overrides)) active |= 1 << Math.min(at, 30);
-    if (active === 0) return base;
-    if (joined && edits.length <= 30) {
-      for (let at = 0; at < joined.length; at++)
-        if (joined[at]!.active === active && joined[at]!.base === base) return joined[at]!.text;
-    }
-    let text = base ?? '';
-    for (let at = 0; at < edits.length; at++) {
-      const edit = edits[at]!;
-      if (!adds(edit, overrides)) continue;
-      if (typeof text !== 'string' || typeof edit.text !== 'string') {
-        throw new MetadataError(`cannot ${edit.kind} to ${name.text}: both the value and the addition must be text`);
-      }
-      if (text.length + edit.text.length > LONGEST_VALUE) throw valueTooLong(name.text);
-      text = edit.kind === 'append' ? text + edit.text : edit.text + text;
-    }
-    variable.joined = [{ base, active, text: text as string }, ...(joined?.slice(0, 2) ?? NOTHING)];
-    return text;
-  }
-
-  private remove(name: Name, result: Expansion, inherited: readonly string[], edits: Variable['edits']): void {
-    const operands = new Set(inherited);
-    for (const { kind, text, when } of edits) {
-      if (kind === 'remove' && typeof text === 'string' && this.overrides().allActive(when)) operands.add(text);
-    }
-    if (operands.size === 0) return;
-    const present = new Set(words(result.value as string));
-    const doomed = new Set<string>();
-    const label = `${name.text}:remove`;
-    result.removals = [...operands].filter((operand) => {
-      const hits = words(this.expand(operand, label).value as string).filter((word) => present.has(word));
-      for (const word of hits) doomed.add(word);
-      return hits.length > 0;
-    });
-    if (doomed.size) result.value = replaceWords(result.value as string, (word) => (doomed.has(word) ? '' : word));
-  }
-
-  private substitute(references: Holes<Name>, label: string | undefined, result: Expansion): Template {
-    const names = references.holes;
-    const inputs = new Array<string>(names.length);
-    for (let at = 0; at < names.length; at++) {
-      const name = names[at]!;
-      if (name.text === label) throw new MetadataError(`${label} refers to itself`);
-      const { value } = this.expansion(name);
-      if (value !== null && typeof value !== 'string') {
-        throw new MetadataError(`${name.text} holds a Python object, which cannot stand in text`);
-      }
-      inputs[at] = value ?? name.reference;
-    }
-    result.references = result.references.length ? result.references.concat(names) : names;
-    return this.bounded(references, inputs);
-  }
-
-  private evaluate(template: Template, result: Expansion): Template {
-    const expressions = template.expressions!;
-    const inputs = [];
-    for (const code of expressions.holes) {
-      const text = this.store.host.python.evaluate(code, this.store);
-      if (text === undefined) break;
-      inputs.push(text);
-    }
-    const isWhole = inputs.length === expressions.holes.length;
-    const ran = isWhole ? expressions.holes : expressions.holes.slice(0, inputs.length);
-    result.expressions = result.expressions.length ? result.expressions.concat(ran) : ran;
-    return isWhole ? this.bounded(expressions, inputs) : template;
-  }
-
-  private bounded(holes: Holes<unknown>, inputs: readonly string[]): Template {
-    const known = holes.recall(inputs);
-    if (known) return known;
-    if (holes.measure(inputs) > LONGEST_VALUE) throw valueTooLong('the value');
-    return holes.make(inputs);
-  }
-
-  /** The error that leaves the expansion of `text` when `error` comes up inside it. */
-  blame(error: unknown, label: string | undefined, text: string): unknown {
-    if (error instanceof ExpansionError) {
-      if (label !== undefined) error.chain.push(label);
-      return error;
-    }
-    if (!(error instanceof MetadataError)) return error;
-    return new ExpansionError(label, text, error, this.store);
   }
 }

@@ -4,12 +4,14 @@
  */
 import { LONGEST_VALUE, valueTooLong } from '../limits.js';
 import { Level } from '../log.js';
-import { Expander, type Expansion } from './expander.js';
+import { Expander } from './expander.js';
+import type { Expansion } from './expansion.js';
 import type { Change, History, Origin } from './history.js';
 import type { Handler, Host } from './host.js';
 import { type Conditional, conditional, type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
+import { followOverrideInputs } from './override-inputs.js';
 import { Conditionals } from './overrides.js';
 import { isList, isTruthy, type Value } from './value.js';
 import { EMPTY, NO_EDITS, Variable, type Write, type WriteKey } from './variable.js';
@@ -348,7 +350,7 @@ export class Store implements Variables {
 
   private valueChanged(name: Name, spelled: Name, value: Value): void {
     this.addConditionals(name);
-    if (this.overrideInputs.has(name)) this.followOverrideInputs(spelled, value);
+    if (this.overrideInputs.has(name)) followOverrideInputs(this, spelled, value);
   }
 
   private addConditionals(name: Name): void {
@@ -363,21 +365,6 @@ export class Store implements Variables {
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
     }
-  }
-
-  /** Only the direct inputs of the new value count, and whatever their expanded values still mention. */
-  private followOverrideInputs(spelled: Name, value: Value): void {
-    const inputsOf = (text: Value, label: Name): Name[] => {
-      if (typeof text !== 'string') return [];
-      const { references, expressions } = this.expansionOf(text, label.text);
-      const facts = expressions.map((code) => this.host.python.analyse(code));
-      return [...references, ...facts.flatMap((one) => [...one.references, ...[...one.tests.keys()].map(nameOf)])];
-    };
-    for (let found = inputsOf(value, spelled); found.some((name) => !this.overrideInputs.has(name));) {
-      this.overrideInputs = new Set([...this.overrideInputs, ...found]);
-      found = found.flatMap((name) => inputsOf(this.value(name), name));
-    }
-    this.expander.forgetOverrides();
   }
 
   private checkSpelling(name: Name, origin: Origin | undefined): void {

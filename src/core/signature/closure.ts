@@ -3,6 +3,7 @@
  * closed text, it meets those that are written and no others, so most variables need not be expanded at all. Inline
  * Python on the way still runs, in the order in which expanding would run it.
  */
+import { blame } from '../data/expansion.js';
 import type { Name } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import { isClosed, type Template } from '../data/template.js';
@@ -44,7 +45,7 @@ export class Closure {
         if (total > LONGEST_VALUE / 2) return OPEN;
       }
     } catch (error) {
-      throw this.store.expander.blame(error, label, template.text);
+      throw blame(this.store, error, label, template.text);
     }
     return Math.max(total, 0);
   }

@@ -1,5 +1,5 @@
 /** Walks from a variant's tasks to all their inputs. Each name is read, and then either recalled or derived. */
-import type { Expansion } from '../data/expander.js';
+import type { Expansion } from '../data/expansion.js';
 import { isExported, namesWithExportFlags } from '../data/keys.js';
 import type { Name } from '../data/name.js';
 import type { Store } from '../data/store.js';

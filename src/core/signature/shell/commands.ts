@@ -2,6 +2,7 @@
  * The commands that a shell function calls. Those that name other functions become its dependencies, so the answer
  * must be BitBake's to the letter, including what BitBake overlooks and what it refuses.
  */
+import type { Release } from '../../release.js';
 import { type Listener, parseScript } from './grammar.js';
 import { substitutionsIn } from './quoting.js';
 import { Refusal } from './refusal.js';
@@ -18,8 +19,6 @@ export class ShellSyntaxError extends Error {
     super(message);
   }
 }
-
-type Release = '2.8' | '2.18';
 
 class Calls implements Listener {
   readonly called = new Set<string>();
