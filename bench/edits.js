@@ -24,7 +24,9 @@ const environment = {
   HOME: process.env.HOME ?? root,
   LC_ALL: 'en_US.UTF-8',
   BBPATH: at('build'),
-  BB_ENV_PASSTHROUGH_ADDITIONS: 'MACHINE',
+  BB_ENV_PASSTHROUGH_ADDITIONS: 'MACHINE PYTHONHASHSEED',
+  // A class words its reason for a skip in the order of a set, which would differ from one Python to the next.
+  PYTHONHASHSEED: '0',
 };
 
 function append(path, text) {
