@@ -1,6 +1,6 @@
 /** A thread of the executor pool. It serves the datastores of several tasks at once; the tasks are processes. */
 import type { MessagePort } from 'node:worker_threads';
-import { workerData } from 'piscina';
+import { workerData } from 'node:worker_threads';
 import { Level } from '../../core/log.js';
 import { recipeId } from '../../core/recipe/id.js';
 import { DiskFiles } from '../disk-files.js';

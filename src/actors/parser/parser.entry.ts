@@ -1,5 +1,5 @@
 /** A thread of the parser pool. */
-import { workerData } from 'piscina';
+import { workerData } from 'node:worker_threads';
 import { Level } from '../../core/log.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
 import { connectToNursery } from '../python/launch.js';
