@@ -22,6 +22,8 @@ _VALUE, _RAISE, _CALL = range(3)
 _MOST_PENDING = 1000
 
 descriptor = -1
+# Where frames are written: the same socket, or a second pipe.
+_output = -1
 # Held from a request to its reply, so that threads take turns.
 lock = RLock()
 pending: list[Any] = []
@@ -65,11 +67,14 @@ def open_socket(path: str) -> int:
     return connection.detach()
 
 
-def attach(new_descriptor: int) -> None:
+def attach(new_descriptor: int, output: int | None = None) -> None:
     """Use another connection from now on; -1 means none. A forked child must not speak on its parent's."""
-    global descriptor, lock, _await_frame
+    global descriptor, _output, lock, _await_frame
     if descriptor >= 0:
         os.close(descriptor)
+    if _output != descriptor:
+        os.close(_output)
+    _output = new_descriptor if output is None else output
     descriptor, lock, _await_frame = new_descriptor, RLock(), None
     pending.clear()
     _ahead.clear()
@@ -106,9 +111,9 @@ def _transmit(last: Any) -> None:
         body = dumps(_plain(batch), 2)
     frame = len(body).to_bytes(4, "little") + body
     try:
-        sent = os.write(descriptor, frame)
+        sent = os.write(_output, frame)
         while sent < len(frame):
-            sent += os.write(descriptor, memoryview(frame)[sent:])
+            sent += os.write(_output, memoryview(frame)[sent:])
     except ConnectionError:
         raise Closed() from None
 

@@ -13,6 +13,7 @@ from convect import engine, lifeline
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import socket
     from typing import Any, Callable
 
 # The sessions of the tasks, which must not outlive the engine, and until when each may have processes.
@@ -83,6 +84,23 @@ def prepare_to_fork() -> None:
     gc.freeze()
 
 
+def _offer_pipes(connection: socket.socket, stem: str) -> tuple[int, int]:
+    """Two named pipes for the frames (see line.ts). Opening one end waits for the other, unless both are held."""
+    import socket
+    paths = f"{stem}.down", f"{stem}.up"
+    for path in paths:
+        os.mkfifo(path, 0o600)
+    held = [os.open(path, os.O_RDWR) for path in paths]
+    ends = os.open(paths[0], os.O_RDONLY), os.open(paths[1], os.O_WRONLY)
+    connection.sendall(os.fsencode(stem))
+    connection.shutdown(socket.SHUT_WR)
+    connection.recv(1)
+    for path, descriptor in zip(paths, held):
+        os.close(descriptor)
+        os.unlink(path)
+    return ends
+
+
 def start_nursery(path: str) -> list[int]:
     """Keep this process's state, and fork a copy of it for each parser thread that connects."""
     import select
@@ -97,7 +115,8 @@ def start_nursery(path: str) -> list[int]:
     def serve(connection: socket.socket) -> int:
         listener.close()
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        engine.attach(connection.detach())
+        with connection:
+            engine.attach(*_offer_pipes(connection, f"{path}-{os.getpid()}"))
         engine.serve()
         return 0
 

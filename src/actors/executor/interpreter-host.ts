@@ -9,6 +9,7 @@ import { Channel, PythonGone } from '../python/channel.js';
 import { Evaluator } from '../python/evaluator.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { type LaunchOptions, launchPython, type PythonProcess } from '../python/launch.js';
+import { SocketLine } from '../python/line.js';
 import { signatureWriter, type SignatureWriter } from '../signature-files.js';
 import type { Outlet } from './outlet.js';
 import type { ExecutorSetup, TaskJob } from './protocol.js';
@@ -138,7 +139,7 @@ export class InterpreterHost implements SessionContext {
 
   /** A connection's first frame says which process it is. */
   private greet(socket: Socket): void {
-    const channel = new Channel(socket);
+    const channel = new Channel(new SocketLine(socket));
     const onData = (data: Buffer): void => {
       channel.push(data);
       if (!channel.hasFrame()) return;

@@ -1,16 +1,11 @@
 /**
- * Frames on a unix socket, read and written without the event loop, because an expansion that needs Python cannot wait
- * for a callback. Node has no public way to block on a socket, so this file alone reaches for the socket's handle.
+ * Frames to and from Python, read and written without the event loop, because an expansion that needs Python cannot
+ * wait for a callback.
  */
 import { readSync, writeSync } from 'node:fs';
-import type { Socket } from 'node:net';
+import type { Line } from './line.js';
 import { decode, Encoder } from './marshal.js';
 import type { Wire } from './operation.js';
-
-interface Handle {
-  readonly fd: number;
-  setBlocking(blocking: boolean): void;
-}
 
 const USUAL_SIZE = 1 << 16;
 const encoder = new Encoder();
@@ -22,18 +17,13 @@ export class PythonGone extends Error {
 }
 
 export class Channel {
-  private readonly handle: Handle;
   private buffer = Buffer.allocUnsafe(USUAL_SIZE);
   private start = 0;
   private end = 0;
   private isBlocking = false;
   isPeerGone = false;
 
-  /** The socket must be paused, unless its data is handed to `push`. */
-  constructor(private readonly socket: Socket) {
-    this.handle = (socket as unknown as { _handle: Handle })._handle;
-    socket.on('error', () => socket.destroy());
-  }
+  constructor(private readonly line: Line) {}
 
   push(data: Buffer): void {
     this.makeRoom(data.length);
@@ -49,7 +39,7 @@ export class Channel {
       this.makeRoom(1024);
       this.block(true);
       const size = this.attempt(() =>
-        readSync(this.handle.fd, this.buffer, this.end, this.buffer.length - this.end, null),
+        readSync(this.line.input, this.buffer, this.end, this.buffer.length - this.end, null),
       );
       if (size === 0) throw this.gone();
       this.end += size;
@@ -63,18 +53,18 @@ export class Channel {
   send(value: Wire): void {
     const frame = encoder.frame(value);
     for (let sent = 0; sent < frame.length;) {
-      sent += this.attempt(() => writeSync(this.handle.fd, frame, sent, frame.length - sent));
+      sent += this.attempt(() => writeSync(this.line.output, frame, sent, frame.length - sent));
     }
   }
 
   /** The event loop must not find the socket blocking. */
   block(blocking: boolean): void {
-    if (blocking === this.isBlocking || this.socket.destroyed) return;
-    this.handle.setBlocking((this.isBlocking = blocking));
+    if (blocking === this.isBlocking || this.line.isClosed) return;
+    this.line.setBlocking((this.isBlocking = blocking));
   }
 
   close(): void {
-    this.socket.destroy();
+    this.line.close();
   }
 
   private gone(): PythonGone {
@@ -84,7 +74,7 @@ export class Channel {
 
   private attempt(transfer: () => number): number {
     for (;;) {
-      if (this.socket.destroyed) throw new PythonGone();
+      if (this.line.isClosed) throw new PythonGone();
       try {
         return transfer();
       } catch (error) {

@@ -9,7 +9,8 @@ import { MetadataError } from '../../core/errors.js';
 import { approvedPart, type Environment } from '../../core/layers/environment.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
 import { home } from '../home.js';
-import { Channel } from './channel.js';
+import { Channel, PythonGone } from './channel.js';
+import { PipeLine, SocketLine } from './line.js';
 
 export interface LaunchOptions {
   /** The engine's private folder for sockets. */
@@ -81,7 +82,7 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
       void ended.then((how) => fail(`it ${how}`));
     });
     const [socket] = (await Promise.race([once(server, 'connection'), failure])) as [Socket];
-    const channel = new Channel(socket);
+    const channel = new Channel(new SocketLine(socket));
     return { channel, pid: child.pid!, ended, close: async () => void (channel.close(), await ended) };
   } finally {
     if (output !== 'ignore') closeSync(output);
@@ -89,9 +90,22 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
   }
 }
 
-/** The nursery answers each connection with a fork of the Python that read the configuration. */
+/**
+ * The nursery answers each connection with a fork of the Python that read the configuration. The fork names its pipes,
+ * and waits for the connection to close.
+ */
 export async function connectToNursery(path: string): Promise<Channel> {
-  const socket = connect(path).pause();
-  await once(socket, 'connect');
-  return new Channel(socket);
+  const socket = connect({ path, allowHalfOpen: true });
+  try {
+    const pieces: Buffer[] = [];
+    await once(
+      socket.on('data', (piece) => pieces.push(piece)),
+      'end',
+    );
+    const stem = Buffer.concat(pieces).toString();
+    if (!stem) throw new PythonGone();
+    return new Channel(new PipeLine(stem));
+  } finally {
+    socket.destroy();
+  }
 }

@@ -22,6 +22,7 @@ import { Channel, PythonGone } from '../python/channel.js';
 import type { EngineOperation } from '../python/data-operations.js';
 import { Evaluator } from '../python/evaluator.js';
 import { Interpreter } from '../python/interpreter.js';
+import { SocketLine } from '../python/line.js';
 import type { Wire } from '../python/operation.js';
 
 interface Found extends Discovery {
@@ -53,7 +54,7 @@ export class ScriptDatastores {
     const path = join(this.folder, `script-${++this.connections}`);
     const server = createServer((socket) => {
       server.close();
-      this.serve(socket, welcome(new Channel(socket)));
+      this.serve(socket, welcome(new Channel(new SocketLine(socket))));
     }).listen(path);
     return path;
   }
