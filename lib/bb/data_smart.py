@@ -168,7 +168,7 @@ class DataSmart(MutableMapping):
         send("freezeReferences", self.handle, variable, parents)
 
     def hasOverrides(self, var: str) -> bool:
-        return call("hasOverrides", self.handle, var)
+        return bool(ask(self.handle, ("hasOverrides", var)))
 
     def need_overrides(self) -> None:
         call("overrides", self.handle)

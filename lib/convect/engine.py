@@ -42,7 +42,7 @@ _questions: dict[int, tuple[Any, ...]] = {}
 # key None, any other name is unset.
 _held: set[str] = set()
 held_in_recipe: set[str] = set()
-_OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags"))
+_OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags", "hasOverrides"))
 # Set where the engine takes a while to answer; see `sleep_until_answered`.
 _await_frame: Callable[[], object] | None = None
 _targets: dict[str, Callable[..., Any]] = {}

@@ -1,5 +1,6 @@
 /** A piscina pool whose threads stay warm. Callers bound the work in flight themselves; see streams/flow.ts. */
 import { getPriority } from 'node:os';
+import type { ResourceLimits } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { entryFile } from './home.js';
 import { THREAD_OPTIONS } from './threads.js';
@@ -13,8 +14,8 @@ export interface PoolOptions {
   readonly workerData?: unknown;
   /** BB_NICE_LEVEL, for the threads and the processes that they start. */
   readonly niceness?: number;
-  /** The lower a thread's limit, the less garbage V8 lets it gather. */
-  readonly heapMegabytes?: number;
+  /** The lower a thread's limits, the less garbage V8 lets it gather. */
+  readonly heap?: Pick<ResourceLimits, 'maxOldGenerationSizeMb' | 'maxYoungGenerationSizeMb'>;
 }
 
 /** A new thread has the niceness of the one that started it, and piscina adds this. */
@@ -26,7 +27,7 @@ export async function startPool<Job, Result>(entry: string, options: PoolOptions
   const { Piscina } = await import('piscina');
   return new Piscina<Job, Result>({
     ...THREAD_OPTIONS,
-    resourceLimits: { ...THREAD_OPTIONS.resourceLimits, maxOldGenerationSizeMb: options.heapMegabytes },
+    resourceLimits: { ...THREAD_OPTIONS.resourceLimits, ...options.heap },
     filename: entryFile(entry),
     minThreads: options.isEager ? options.threads : 0,
     maxThreads: options.threads,

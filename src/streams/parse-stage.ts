@@ -21,8 +21,8 @@ import type { Session } from './session.js';
 
 /** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
 const CREDITS_PER_THREAD = 2;
-/** Ten times what a thread holds with OpenEmbedded-Core. */
-const HEAP_MEGABYTES = 1000;
+/** The old generation is ten times what a thread holds with OpenEmbedded-Core, and the young one half of V8's usual. */
+const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 24 };
 /** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
 const MOST_FAILED_FILES = 50;
 
@@ -53,7 +53,7 @@ export async function runParsers<Job extends ParseJob>(
     threads,
     isEager: true,
     jobsPerThread: CREDITS_PER_THREAD,
-    heapMegabytes: HEAP_MEGABYTES,
+    heap: HEAP,
     workerData,
     niceness,
   });

@@ -58,7 +58,8 @@ function outsideCause(status: number, wasMemoryShort: boolean): string | undefin
   const signal = Object.entries(constants.signals).find(([, number]) => number === -status)?.[0];
   if (status < 0) return `the task ${killedWith(signal ?? `signal ${-status}`, wasMemoryShort)}`;
   if (!wasMemoryShort) return undefined;
-  return `the kernel killed a process for lack of memory while the task ran, most likely one of its own. ${MEMORY_ADVICE}`;
+  const cause = 'the kernel killed a process for lack of memory while the task ran, most likely one of its own';
+  return `${cause}. ${MEMORY_ADVICE}`;
 }
 
 export class TaskRunner {
@@ -165,10 +166,8 @@ export class TaskRunner {
       );
     }
     lines.push('Make the value the same in every parse, or take it out of the hash with [vardepsexclude].');
-    return [
-      `the base hash of ${task.id} changed from ${job.planned.baseHash} to ${running.hash} since parsing, so the task was not run`,
-      ...lines,
-    ].join('\n  ');
+    const change = `the base hash of ${task.id} changed from ${job.planned.baseHash} to ${running.hash} since parsing`;
+    return [`${change}, so the task was not run`, ...lines].join('\n  ');
   }
 
   private async savePlan(whole: boolean): Promise<string> {

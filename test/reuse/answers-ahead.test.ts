@@ -19,6 +19,8 @@ const ROWS = [
   ["d.setVarFlag('C', '_defaultval', 'weak')", "d.getVar('C')", 'None weak'],
   ["d.getVar('WRITES')", "d.getVar('D')", 'None written'],
   ["bb.build.addtask('extra', None, None, d)", "d.getVarFlag('do_extra', 'task')", 'None 1'],
+  ["d.setVar('E:off', 'x')", "d.hasOverrides('E')", 'False True'],
+  ["d.delVar('A')", "d.hasOverrides('CHOSEN')", 'True True'],
 ];
 
 it.each(ROWS)('a read sees %s', async (between, read, expected) => {

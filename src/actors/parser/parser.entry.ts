@@ -2,9 +2,9 @@
 import { workerData } from 'node:worker_threads';
 import { Level } from '../../core/log.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
-import { connectToNursery } from '../python/launch.js';
 import { signatureWriter } from '../signature-files.js';
 import { ParserActor } from './actor.js';
+import { connectToNursery } from './nursery.js';
 import type { ParseJob, ParseResult, ParserSetup } from './protocol.js';
 
 const setup = workerData as ParserSetup;

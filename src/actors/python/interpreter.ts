@@ -322,7 +322,8 @@ export class Interpreter implements Python, Caller {
   private confirmAbsence(message: Message): void {
     const question = Question.in(message)!;
     const reading = this.read(question, this.store(message[1]));
-    if (reading instanceof Map ? reading.size > 0 : reading !== null) throw outdatedAnswer(question);
+    const isAbsent = reading instanceof Map ? reading.size === 0 : reading === null || reading === false;
+    if (!isAbsent) throw outdatedAnswer(question);
   }
 
   private read(question: Question, store: Store): Reading {

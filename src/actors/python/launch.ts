@@ -3,14 +3,14 @@ import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { accessSync, closeSync, constants, openSync } from 'node:fs';
-import { connect, createServer, type Socket } from 'node:net';
+import { createServer, type Socket } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { MetadataError } from '../../core/errors.js';
 import { approvedPart, type Environment } from '../../core/layers/environment.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
 import { home } from '../home.js';
-import { Channel, PythonGone } from './channel.js';
-import { PipeLine, SocketLine } from './line.js';
+import { Channel } from './channel.js';
+import { SocketLine } from './line.js';
 
 export interface LaunchOptions {
   /** The engine's private folder for sockets. */
@@ -87,25 +87,5 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
   } finally {
     if (output !== 'ignore') closeSync(output);
     server.close();
-  }
-}
-
-/**
- * The nursery answers each connection with a fork of the Python that read the configuration. The fork names its pipes,
- * and waits for the connection to close.
- */
-export async function connectToNursery(path: string): Promise<Channel> {
-  const socket = connect({ path, allowHalfOpen: true });
-  try {
-    const pieces: Buffer[] = [];
-    await once(
-      socket.on('data', (piece) => pieces.push(piece)),
-      'end',
-    );
-    const stem = Buffer.concat(pieces).toString();
-    if (!stem) throw new PythonGone();
-    return new Channel(new PipeLine(stem));
-  } finally {
-    socket.destroy();
   }
 }

@@ -13,7 +13,7 @@ import { digestOf } from '../file-state.js';
  * Raise it whenever a key or a value changes its meaning, and carry the history of tasks over from the version before.
  * The keys under `parse:` are exempt: only the build of Convect that wrote them reads them.
  */
-export const CACHE_FORMAT = 1;
+const CACHE_FORMAT = 1;
 const FORMAT_KEY = 'format';
 /** LevelDB does not check what it reads unless asked to, so each value starts with a digest of the rest. */
 const DIGEST_SIZE = 22;

@@ -67,10 +67,12 @@ export function checksumOf(text: string, start = 0, end = text.length): number {
   return (sum ^ (sum >>> 30)) & 0x3fffffff;
 }
 
-const FIRST_SWEEP = 20_000;
+const NAMES_BETWEEN_LOOKS = 4000;
 const names = new Map<string, Name>();
 const fading = new Map<string, WeakRef<Name>>();
-let sweepAt = FIRST_SWEEP;
+let lookAt = NAMES_BETWEEN_LOOKS;
+/** Goes with the next full collection, before which a sweep would find nothing to drop. */
+let canary = new WeakRef({});
 let newcomers: Name[] | undefined;
 let serials = 0;
 /** A bit for the checksum of each name. Where it is clear, there is no need to search. */
@@ -240,15 +242,20 @@ export function withPassingNames<Result>(work: () => Result): Result {
       names.delete(name.text);
       fading.set(name.text, new WeakRef(name));
     }
-    if (fading.size > sweepAt) {
-      sieve.fill(0);
-      names.forEach(addToSieve);
-      fading.forEach((held, text) => {
-        const name = held.deref();
-        if (name) addToSieve(name);
-        else fading.delete(text);
-      });
-      sweepAt = 2 * fading.size + FIRST_SWEEP;
+    if (fading.size > lookAt) {
+      if (!canary.deref()) sweep();
+      lookAt = fading.size + NAMES_BETWEEN_LOOKS;
     }
   }
+}
+
+function sweep(): void {
+  canary = new WeakRef({});
+  sieve.fill(0);
+  names.forEach(addToSieve);
+  fading.forEach((held, text) => {
+    const name = held.deref();
+    if (name) addToSieve(name);
+    else fading.delete(text);
+  });
 }

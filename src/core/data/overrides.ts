@@ -88,12 +88,15 @@ type Table = NameTable<readonly Conditional[] | null>;
 /** The conditional variables of each base name. Unlike values, these are frozen when a datastore is copied. */
 export class Conditionals {
   private isShared = false;
+  /** The lists that no copy has seen. A recipe may give one name a value for each of a thousand packages. */
+  private own: Set<readonly Conditional[]> | undefined = undefined;
 
   constructor(
     private settled: Table = new NameTable(),
     private recent: Table = new NameTable(),
   ) {}
 
+  /** The next write may change the list. */
   of(base: Name): readonly Conditional[] | undefined {
     if (!base.everHadConditionals) return undefined;
     const found = this.recent.get(base);
@@ -110,7 +113,16 @@ export class Conditionals {
     this.recent.set(base, list ?? null);
   }
 
+  add(added: Conditional): void {
+    this.writable(added.base).push(added);
+  }
+
+  remove(base: Name, at: number): void {
+    this.writable(base).splice(at, 1);
+  }
+
   copy(): Conditionals {
+    this.own = undefined;
     const copy = new Conditionals(this.settled, this.recent);
     this.isShared = copy.isShared = true;
     return copy;
@@ -122,6 +134,7 @@ export class Conditionals {
     for (const [base, list] of this.entries()) settled.set(base, list);
     this.settled = settled;
     this.recent = new NameTable();
+    this.own = undefined;
     this.isShared = false;
   }
 
@@ -131,5 +144,17 @@ export class Conditionals {
       const list = this.of(base);
       return list ? [[base, list]] : [];
     });
+  }
+
+  private writable(base: Name): Conditional[] {
+    const list = this.of(base);
+    if (list && list.length >= LONG_LIST && this.own?.has(list)) {
+      indexes.delete(list);
+      return list as Conditional[];
+    }
+    const fresh = list?.slice() ?? [];
+    this.replace(base, fresh);
+    if (fresh.length >= LONG_LIST) (this.own ??= new Set()).add(fresh);
+    return fresh;
   }
 }

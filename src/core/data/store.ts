@@ -202,7 +202,7 @@ export class Store implements Variables {
       const candidates = this.conditionalsOf(name);
       if (candidates) {
         const overrides = this.expander.overrides();
-        for (const one of candidates) if (overrides.allActive(one.when)) this.unset(one.name, origin);
+        for (const one of candidates.slice()) if (overrides.allActive(one.when)) this.unset(one.name, origin);
         this.conditionals.replace(name, undefined);
       }
       if (this.lookup(name)?.edits.length) this.write(name, 'dropEdits', undefined, null);
@@ -242,9 +242,8 @@ export class Store implements Variables {
     if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
     this.changed(name);
     for (const { base, suffix } of name.shape.conditionals) {
-      const list = this.conditionalsOf(base);
-      const at = placeAmong(list, name, suffix);
-      if (at >= 0) this.conditionals.replace(base, list!.toSpliced(at, 1));
+      const at = placeAmong(this.conditionalsOf(base), name, suffix);
+      if (at >= 0) this.conditionals.remove(base, at);
       this.expander.forget(base);
     }
   }
@@ -289,14 +288,14 @@ export class Store implements Variables {
     }
     const edits = this.lookup(from)?.edits ?? NO_EDITS;
     for (const edit of edits) this.write(to, 'edit', edit, edit.text);
-    const candidates = this.conditionalsOf(from);
+    const candidates = this.conditionalsOf(from)?.slice();
     if (candidates) {
       this.host.holder?.note(to);
       this.conditionals.replace(to, []);
     }
     for (const { name, suffix } of candidates ?? []) {
       const moved = nameOf(name.text.replaceAll(from.text, () => to.text));
-      this.conditionals.replace(to, [...(this.conditionals.of(to) ?? []), conditional(to, moved, suffix)]);
+      this.conditionals.add(conditional(to, moved, suffix));
       this.rename(name, moved, origin);
     }
     if (value === null) this.addConditionals(to);
@@ -357,11 +356,10 @@ export class Store implements Variables {
     const { conditionals } = name.shape;
     for (let at = 0; at < conditionals.length; at++) {
       const added = conditionals[at]!;
-      const list = this.conditionalsOf(added.base);
-      if (placeAmong(list, name, added.suffix) >= 0) continue;
+      if (placeAmong(this.conditionalsOf(added.base), name, added.suffix) >= 0) continue;
       name.wasConditional = true;
       this.host.holder?.note(added.base);
-      this.conditionals.replace(added.base, list ? [...list, added] : [added]);
+      this.conditionals.add(added);
       if (added.base.isComputed) this.computedNames.push(added.base);
       this.expander.forget(added.base);
     }

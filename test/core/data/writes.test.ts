@@ -30,6 +30,22 @@ it('lists as keys the names with a value, a flag, an edit or an active override'
   expect(keys.filter((key) => /^.(:|$)/.test(key)).sort()).toEqual(['A', 'B', 'C', 'D', 'D:x', 'E:z']);
 });
 
+it('keeps a long list of conditional values apart from that of an earlier copy', () => {
+  const store = storeOf('OVERRIDES = "p3:late"', ...Array.from({ length: 40 }, (_, at) => `A:p${at} = "${at}"`));
+  // A list that is asked about twice gets an index.
+  const read = (from: Store) => [0, 1, 2].map(() => from.raw(nameOf('A'))).at(-1);
+  expect(read(store)).toBe('3');
+  store.delete('A:p0');
+  expect(read(store)).toBe('3');
+  const copy = store.copy();
+  store.set('A:p40', '40');
+  expect(read(store)).toBe('3');
+  store.set('A:late', 'late');
+  expect([read(store), read(copy)]).toEqual(['late', '3']);
+  store.set('A', 'plain');
+  expect(['A', 'A:p3', 'A:late', 'A:p4'].map((name) => store.text(name))).toEqual(['plain', undefined, undefined, '4']);
+});
+
 describe('a copy', () => {
   const LINES = ['OVERRIDES = "x"', 'A = "a"', 'A:append = "+"', 'A[f] = "f"'];
   const view = (store: Store) => [store.text('A'), store.flagText('A', 'f')];

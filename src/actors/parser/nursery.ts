@@ -1,0 +1,24 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { Channel, PythonGone } from '../python/channel.js';
+import { PipeLine } from '../python/line.js';
+
+/**
+ * The nursery answers each connection with a fork of the Python that read the configuration. The fork names its pipes,
+ * and waits for the connection to close.
+ */
+export async function connectToNursery(path: string): Promise<Channel> {
+  const socket = connect({ path, allowHalfOpen: true });
+  try {
+    const pieces: Buffer[] = [];
+    await once(
+      socket.on('data', (piece) => pieces.push(piece)),
+      'end',
+    );
+    const stem = Buffer.concat(pieces).toString();
+    if (!stem) throw new PythonGone();
+    return new Channel(new PipeLine(stem));
+  } finally {
+    socket.destroy();
+  }
+}
