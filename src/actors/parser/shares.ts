@@ -3,11 +3,20 @@ import type { Parsed, ParseJob, ParseResult } from './protocol.js';
 
 /** Each share reads the file and finalises the recipe itself again, which costs about as much as two variants. */
 const LEAST_IN_A_SHARE = 12;
-/** More than one, so that a thread that is held up takes fewer. */
-const SHARES_PER_THREAD = 3;
 
 export function isWorthSharing(variants: readonly string[]): boolean {
   return variants.length >= 2 * LEAST_IN_A_SHARE;
+}
+
+/** The shares get smaller, so that the threads finish together. */
+function divide(variants: readonly string[], threads: number): string[][] {
+  const left = [...variants];
+  const shares = [];
+  while (left.length) {
+    const size = Math.max(Math.ceil(left.length / (2 * threads)), LEAST_IN_A_SHARE);
+    shares.push(left.splice(0, left.length - size < LEAST_IN_A_SHARE ? left.length : size));
+  }
+  return shares;
 }
 
 function joinLists(lists: readonly string[]): string {
@@ -35,13 +44,13 @@ export async function parseInShares(
   const first = await run({ ...job, mayShare: threads > 1 && !job.signatures && !job.isProfiled });
   const { leftOver } = first;
   if (!leftOver || !first.parsed) return first;
-  const size = Math.ceil(
-    leftOver.length / Math.min(SHARES_PER_THREAD * threads, Math.floor(leftOver.length / LEAST_IN_A_SHARE)),
-  );
-  const shares = Array.from({ length: Math.ceil(leftOver.length / size) }, (_, at) =>
-    run({ recipe: job.recipe, variants: leftOver.slice(at * size, (at + 1) * size) }),
-  );
-  const results = [first, ...(await Promise.all(shares))];
+  const results = [first];
+  const waiting = divide(leftOver, threads).entries();
+  // The pool would queue a further share behind a running one, where it stays even if another thread falls idle.
+  const takeShares = async (): Promise<void> => {
+    for (const [at, variants] of waiting) results[at + 1] = await run({ recipe: job.recipe, variants });
+  };
+  await Promise.all(Array.from({ length: threads }, takeShares));
   // One thread would have stopped at the first variant that fails.
   const failed = results.findIndex(({ parsed }) => !parsed);
   const logs = results.slice(0, failed < 0 ? undefined : failed + 1).flatMap((result) => result.logs);
