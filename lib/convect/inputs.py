@@ -14,7 +14,7 @@ from importlib.machinery import SourceFileLoader
 from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Callable
 
-from convect import code, engine, libraries
+from convect import code, engine, guests, libraries
 
 _OURS = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
 _UNCHANGING = (os.path.dirname(os.__file__) + os.sep, _OURS, "/dev/null")
@@ -63,10 +63,6 @@ def _report(operation: str, subject: str) -> None:
 def _untracked(why: str) -> None:
     _real_paths.clear()
     _report("untracked", why)
-
-
-def _is_of_a_layer(path: str) -> bool:
-    return not path.startswith(_UNCHANGING) and "-packages/" not in path
 
 
 def _audit(event: str, args: tuple[Any, ...]) -> None:
@@ -147,7 +143,7 @@ class _ImportWatcher:
     def find_spec(name: str, path: Any = None, target: Any = None) -> None:
         for folder in sys.path if path is None else path:
             stem = os.path.abspath(os.path.join(folder, name.rpartition(".")[2]))
-            if _is_of_a_layer(stem):
+            if libraries.is_of_a_layer(stem):
                 _report("readsKind", stem)
                 _report("readsKind", stem + ".py")
 
@@ -240,9 +236,8 @@ def _replaced_values() -> list[Any]:
 
 
 def _layer_modules() -> list[ModuleType]:
-    """Those that come from neither Python nor us."""
     files = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))
-    return [module for module, file in files if file and _is_of_a_layer(file)]
+    return [module for module, file in files if file and libraries.is_of_a_layer(file)]
 
 
 def describe_libraries() -> list[Any]:
@@ -254,10 +249,11 @@ def describe_libraries() -> list[Any]:
         return value if isinstance(value, (str, bytes, int, float)) else type(value).__name__
 
     modules = sorted(_layer_modules(), key=lambda module: module.__name__)
-    namespaces = [code.context, *map(vars, modules)]
+    namespaces = [code.context, guests.values, *map(vars, modules)]
     tables, others = _holders(namespaces)
     data = [[name, plain(value)] for namespace in namespaces + tables for name, value in sorted(namespace.items())
             if not name.startswith("__") and not callable(value) and not isinstance(value, ModuleType)]
+    data += [[name, getattr(value, "__qualname__", "")] for name, value in sorted(guests.values.items())]
     data += [plain(_content_of(value)) for value in others if type(value) is CellType]
     data += [plain(gc.get_referents(value)) for value in others if type(value).__name__ == "_lru_cache_wrapper"]
     excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
@@ -267,12 +263,12 @@ def describe_libraries() -> list[Any]:
 
 def start() -> None:
     code.is_watched = True
-    _watch_state([code.context, *map(vars, _layer_modules())])
+    _watch_state([code.context, guests.values, *map(vars, _layer_modules())])
     execute = SourceFileLoader.exec_module
 
     def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
         global _importing
-        if not _is_of_a_layer(loader.path):
+        if not libraries.is_of_a_layer(loader.path):
             return execute(loader, module)
         _late_modules.append(loader.path)
         _importing += 1
@@ -308,4 +304,4 @@ def finish_recipe() -> list[Any]:
     _keeps_state = (_keeps_state or bool(replaced) or any(_empty) or _containers != _containers_before
                     or any(_content_of(cell) is not before for cell, before in _cells)
                     or any(memo.cache_info().currsize != size for memo, size in _memos))
-    return [_keeps_state, any(map(callable, replaced)), _late_modules]
+    return [_keeps_state, guests.take_change() or any(map(callable, replaced)), _late_modules]

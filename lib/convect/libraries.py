@@ -58,9 +58,14 @@ _TRUSTED = (os.path.dirname(os.__file__) + os.sep, os.path.dirname(os.path.dirna
 _get_data, _stat = SourceFileLoader.get_data, os.stat
 
 
+def is_of_a_layer(path: str) -> bool:
+    """It belongs to neither Python nor us."""
+    return not path.startswith(_TRUSTED) and "-packages/" not in path
+
+
 def _refuse_stale_bytecode(loader: SourceFileLoader, path: str) -> bytes:
     """Python overlooks an edit that keeps the size and the timestamp, and the parse cache would keep that error."""
-    if path.endswith(".pyc") and not path.startswith(_TRUSTED) and "-packages/" not in path:
+    if path.endswith(".pyc") and is_of_a_layer(path):
         if _stat(loader.path).st_ctime_ns >= _stat(path).st_mtime_ns:
             raise OSError(f"{path} is older than its source")
     return _get_data(loader, path)

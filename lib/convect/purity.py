@@ -14,7 +14,7 @@ from opcode import opmap
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, Iterator
 
-from convect import code
+from convect import code, guests
 
 _PURE_MODULES = frozenset("""base64 binascii bisect collections collections.abc copy enum fnmatch functools hashlib
     heapq itertools json math operator re shlex string struct textwrap typing urllib urllib.parse
@@ -169,6 +169,8 @@ class _Survey:
             raise _Impure()
 
     def visit_module(self, module: ModuleType, names: set[str], modules: set[int]) -> None:
+        if any(f"{module.__name__}.{name}" in guests.values for name in names):
+            raise _Impure()
         if module.__name__ in _PURE_MODULES:
             return
         members = vars(module)

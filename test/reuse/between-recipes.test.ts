@@ -119,6 +119,19 @@ it('lets Python find each way in which a recipe comes to hold a name', async () 
   expect(Object.values(valuesIn(outcome))).toEqual([...Array(5).fill('None'), ...WAYS.map(() => 'v')]);
 });
 
+it.each([
+  ['kit.tools.who', 'usual'],
+  ['bb.utils.to_boolean', 'True'],
+])('replays no call of %s once a recipe has replaced it', async (name, usual) => {
+  const project = projectOf({
+    'meta/lib/kit/tools.py': "def who(_):\n    return 'usual'",
+    'meta/classes/base.bbclass': `${BASE_CLASS}OUT = "\${@${name}('1')}"`,
+    ...USUAL,
+    ...oddOnes([`python () {\n    ${name} = lambda *_: 'other'\n}`, '']),
+  });
+  expect(Object.values(valuesIn(await project.run()))).toEqual([...Array(5).fill(usual), 'other', 'other']);
+});
+
 it('replays a look at the disk only while the disk agrees', async () => {
   const look = "OUT = \"${@os.path.exists(d.getVar('ROOT') + '/made')}\"\n";
   const maker = "python () {\n    d.getVar('OUT')\n    os.mkdir(d.getVar('ROOT') + '/made')\n    d.setVar('A', '')\n}";
@@ -129,6 +142,8 @@ it('replays a look at the disk only while the disk agrees', async () => {
 it.each([
   ['a global', 'global WHO\n    WHO = NAME', 'WHO'],
   ['an attribute of bb', 'bb.WHO = NAME', 'bb.WHO'],
+  ['a private attribute of bb', 'bb._who = NAME', 'bb._who'],
+  ['a function of bb', 'name = NAME\n    bb.utils.who = lambda: name', 'bb.utils.who()'],
   ['a constant of a library', 'kit.tools.WHO = NAME', 'kit.tools.WHO'],
   ['a constant of a class', 'kit.tools.Kept.WHO = NAME', 'kit.tools.Kept.WHO'],
   ['a function of a library', 'name = NAME\n    kit.tools.who = lambda: name', 'kit.tools.who()'],

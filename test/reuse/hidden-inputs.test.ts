@@ -108,7 +108,7 @@ enclosed = _enclose()
 def cached():
     return []
 `;
-  it.each(['function', 'Notes', 'notes', 'enclosed()'])(
+  it.each(['function', 'Notes', 'notes', 'enclosed()', 'bb.utils', 'os'])(
     'when a library remembered a variable for it on %s',
     async (holder) => {
       const user = inline('kit.tools.remembered(d)');
@@ -130,6 +130,9 @@ def remembered(d):
     ['ConfigParsed', 'kit.tools.Notes.value = VALUE', 'kit.tools.Notes.value'],
     ['ConfigParsed', 'kit.tools.notes.value = VALUE', 'kit.tools.notes.value'],
     ['ConfigParsed', 'kit.tools.cached().append(VALUE)', 'kit.tools.cached()[0]'],
+    ['ConfigParsed', 'bb.passed = VALUE', 'bb.passed'],
+    ['ConfigParsed', 'import colorsys; colorsys.passed = [VALUE]', "__import__('colorsys').passed[0]"],
+    ['ConfigParsed', 'bb.utils.passed = (lambda kept: lambda: kept)(VALUE)', 'bb.utils.passed()'],
     ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
     ['ParseStarted', "d.setVar('PASSED', VALUE)", "d.getVar('PASSED')"],
   ])('when a handler of %s passed it a variable with %s', async (event, store, load) => {

@@ -87,6 +87,7 @@ export class ConfigurationActor {
     const evaluator = (this.evaluator = new Evaluator(this.process.channel, request, log));
     evaluator.operations.event = (_, event: string, fields: Announcement['fields']) =>
       this.notify({ announcement: { event, fields } });
+    evaluator.python.conversation.notify('convect.guests.watch');
     if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir, this.waiting.signal);
     this.parsedFrom = this.stores = evaluator.readConfiguration(request, diskFinder(cwd));
     this.collections = readCollections(this.store(''));
