@@ -56,7 +56,8 @@ BBFILE_PATTERN_front = "^\${LAYERDIR}/"
 BBFILE_PATTERN_IGNORE_EMPTY_front = "1"
 LAYERSERIES_COMPAT_front = ${series}`,
   );
-  append('front/classes-recipe/pkgconfig.bbclass', 'DEPENDS:prepend = "pkgconfig-native zlib-native "');
+  const shadowed = fs.readFileSync(at('oe/meta/classes-recipe/pkgconfig.bbclass'), 'utf8');
+  append('front/classes-recipe/pkgconfig.bbclass', `${shadowed}EXTRA_OECONF += "--with-shadow"`);
   append('build/conf/bblayers.conf', `BBLAYERS += "${at('front')}"`);
 }
 
