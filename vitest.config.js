@@ -6,6 +6,7 @@ export default defineConfig({
     globalSetup: 'test/plain-python.ts',
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: '100%',
+    // Many tests spend their time waiting for a signal or a time limit.
+    maxWorkers: '150%',
   },
 });

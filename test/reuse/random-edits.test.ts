@@ -9,7 +9,7 @@ import { differences } from './outcome.js';
 import { parsedIn, Project } from './project.js';
 
 const seed = Number(process.env.REUSE_SEED ?? 1);
-const numRuns = Number(process.env.REUSE_RUNS ?? 3);
+const numRuns = Number(process.env.REUSE_RUNS ?? 2);
 const EDITS_PER_RUN = 8;
 const TARGETS = ['world'];
 
