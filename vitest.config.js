@@ -6,7 +6,6 @@ export default defineConfig({
     globalSetup: 'test/plain-python.ts',
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    // Many tests spend their time waiting for a signal or a time limit.
-    maxWorkers: '150%',
+    maxWorkers: '100%',
   },
 });
