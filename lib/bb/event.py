@@ -2,8 +2,10 @@
 from __future__ import annotations
 
 import logging
+import sys
+from importlib import import_module
 
-from convect import engine, values
+from convect import code, engine, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +29,9 @@ class Event:
 
     def __init__(self, *args: Any, **named: Any) -> None:
         self.pid = worker_pid
+        if not named and len(args) == len(self.fields):
+            vars(self).update(zip(self.fields, args))
+            return
         given = {**self.defaults, **dict(zip(self.fields, args))}
         given.update((name if name in self.fields else f"_{name}", value) for name, value in named.items())
         if len(args) > len(self.fields) or not given.keys() <= set(self.fields):
@@ -39,7 +44,6 @@ def getName(e: Any) -> str:
 
 
 def _deliver(event: Any, d: Any, handlers: list[str]) -> None:
-    from convect import code
     for key in handlers:
         event.data = d
         try:
@@ -69,9 +73,8 @@ def fire_at(handlers: list[str], event: Any, d: Any) -> None:
 
 
 def fire_from_engine(handlers: list[str], kind: str, args: list[Any], handle: int) -> None:
-    from importlib import import_module
     module, _, name = kind.rpartition(".")
-    event_class = getattr(import_module(module), name)
+    event_class = getattr(sys.modules.get(module) or import_module(module), name)
     unpacked = [arg["plain"] if isinstance(arg, dict) and "plain" in arg else values.unpack(arg) for arg in args]
     _deliver(event_class(*unpacked), values.store_of(handle), handlers)
 

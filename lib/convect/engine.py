@@ -16,7 +16,7 @@ from threading import RLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Callable
+    from typing import Any, Callable, Iterable
 
 _VALUE, _RAISE, _CALL = range(3)
 _MOST_PENDING = 1000
@@ -35,8 +35,9 @@ folder = ""
 _ahead: dict[Any, Any] = {}
 _ahead_handle = 0
 _earlier: dict[Any, Any] = {}
-# Each sheet maps a question to its number and its answer.
-_sheets: dict[int, dict[Any, Any]] = {}
+# Each sheet maps a question to its number and its answer, and lists those that a write to any flag may change.
+_sheets: dict[int, tuple[dict[Any, Any], set[Any]]] = {}
+_fleeting: Iterable[Any] = ()
 _questions: dict[int, tuple[Any, ...]] = {}
 # The names that the configurations hold, and those that the recipe has added (see holdings.ts). While `_ahead` has the
 # key None, any other name is unset.
@@ -174,19 +175,22 @@ def call(*message: Any) -> Any:
 
 
 def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[str] | None) -> None:
-    """A change is a question's number, then its answer if it has one, then the question if it is new."""
-    global _ahead, _ahead_handle
-    sheet = _sheets.get(number)
-    if sheet is None:
-        sheet = _sheets[number] = {}
+    """A change is a question's number, then any answer and whether it is fleeting, then the question if it is new."""
+    global _ahead, _ahead_handle, _fleeting
+    sheet, fleeting = _sheets.get(number) or _sheets.setdefault(number, ({}, set()))
     for change in changes:
-        if len(change) > 2:
-            _questions[change[0]] = tuple(change[2:])
+        if len(change) > 3:
+            _questions[change[0]] = tuple(change[3:])
         question = _questions[change[0]]
         if len(change) == 1:
             sheet.pop(question, None)
-        else:
-            sheet[question] = _earlier[question] = change[0], change[1]
+            continue
+        sheet[question] = _earlier[question] = change[0], change[1]
+        if change[2]:
+            fleeting.add(question)
+        elif fleeting:
+            fleeting.discard(question)
+    _fleeting = fleeting
     if held:
         held_in_recipe.update(held)
     # A write that is waiting already came from another thread, and the answers know nothing of it.
@@ -231,6 +235,7 @@ def send(*message: Any) -> None:
 
 def send_flag(*message: Any) -> None:
     """Like `send`, for an operation whose arguments start with a datastore, a name and the flag that it writes."""
+    global _fleeting
     if _ahead:
         _, handle, name, flag = message[:4]
         if handle == _ahead_handle and type(name) is type(flag) is str and flag[:1] != "_":
@@ -238,6 +243,9 @@ def send_flag(*message: Any) -> None:
             _ahead.pop(("getFlag", name, flag, False, True), None)
             _ahead.pop(("getFlags", name, False), None)
             held_in_recipe.add(name)
+            for question in _fleeting:
+                _ahead.pop(question, None)
+            _fleeting = ()
         else:
             _ahead.clear()
     pending.append(message)

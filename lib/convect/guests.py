@@ -20,7 +20,6 @@ _has_changed = False
 
 class _Host(ModuleType):
     def __setattr__(self, name: str, value: Any) -> None:
-        global _has_changed
         super().__setattr__(name, value)
         writer = sys._getframe(1).f_code.co_filename
         if writer.startswith("<frozen") or not libraries.is_of_a_layer(writer):
@@ -28,9 +27,15 @@ class _Host(ModuleType):
         file = vars(self).get("__file__")
         if not file or not libraries.is_of_a_layer(file):
             values[f"{self.__name__}.{name}"] = value
-        if code.is_watched:
-            _has_changed = True
-            code.announce_change(None)
+        note_change()
+
+
+def note_change() -> None:
+    """Says that what the engine has learnt about any code may no longer hold."""
+    global _has_changed
+    if code.is_watched:
+        _has_changed = True
+        code.announce_change(None)
 
 
 def watch() -> None:

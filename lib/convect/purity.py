@@ -36,6 +36,7 @@ _STORE_ATTR = opmap["STORE_ATTR"]
 _GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+_CALL_WITH_DATASTORE = re.compile(r"\s*([\w.]+)\(d\)\s*")
 _IMMUTABLE = (str, bytes, int, float, type(None), re.Pattern)
 
 
@@ -224,16 +225,32 @@ class _Survey:
                     raise _Impure()
 
 
-def survey(text: str) -> tuple[bool | None, set[str]]:
-    """Whether an expression is pure, and the names in the context on which that verdict rests.
+def _delegation(text: str) -> tuple[str, list[Any]] | None:
+    """For `bb.fetch.get_hashvalue(d)` and its like, the first name and the one operation that the call comes to."""
+    match = _CALL_WITH_DATASTORE.fullmatch(text)
+    revisions = sys.modules.get("bb.fetch2.revisions")
+    if not (match and revisions and code.is_watched):
+        return None
+    first, *rest = match[1].split(".")
+    value = code.context.get(first)
+    for name in rest:
+        value = vars(value).get(name) if isinstance(value, ModuleType) else None
+    operation = revisions.operation_of(value)
+    return (first, operation) if operation and first not in code.reassigned else None
+
+
+def survey(text: str) -> list[Any]:
+    """Whether an expression is pure, the names in the context on which that verdict rests, and any delegation.
 
     None means that it imports a module that is not loaded yet, and so cannot be surveyed.
     """
+    if delegation := _delegation(text):
+        return [False, delegation[:1], delegation[1]]
     found = _Survey()
     try:
         found.visit_code(code.expression(text)[0], code.context)
     except (_Impure, SyntaxError):
-        return False, found.context_names
+        return [False, found.context_names]
     except _NotLoaded:
-        return None, found.context_names
-    return "__dict__" not in found.mentioned and found.carried.isdisjoint(found.mentioned), found.context_names
+        return [None, found.context_names]
+    return ["__dict__" not in found.mentioned and found.carried.isdisjoint(found.mentioned), found.context_names]

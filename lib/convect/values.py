@@ -51,7 +51,7 @@ def held(number: int) -> Any:
 def unpack(value: Any, shallow_copy: bool = True) -> Any:
     """A reader gets a shallow copy of an object, as in BitBake."""
     if type(value) is list:
-        return [unpack(item) for item in value]
+        return [item if type(item) is str else unpack(item) for item in value]
     if type(value) is not dict:
         return value
     if "table" in value:

@@ -1,7 +1,7 @@
-"""What parsing needs for every recipe. Each function is one operation and keeps no state, so it can be replayed."""
+"""What parsing needs for every recipe. Each function is one operation and keeps no state."""
 from __future__ import annotations
 
-from convect import engine
+from convect import engine, guests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,3 +36,17 @@ def mark_recipe_nocache(d: Any) -> None:
 def get_checksum_file_list(d: Any) -> str:
     """A file-checksums flag for the file:// entries of SRC_URI."""
     return engine.call("sources.checksumFileList", d.handle, TAKEN_OVER)
+
+
+def operation_of(function: Any) -> list[Any] | None:
+    """What `function(d)` asks of the engine, which can then spare itself the trip to Python."""
+    if function is get_hashvalue:
+        return ["sources.hashValue", "sortable_revision", TAKEN_OVER]
+    return ["sources.checksumFileList", TAKEN_OVER] if function is get_checksum_file_list else None
+
+
+def set_taken_over(taken_over: bool) -> None:
+    global TAKEN_OVER
+    if taken_over != TAKEN_OVER:
+        TAKEN_OVER = taken_over
+        guests.note_change()

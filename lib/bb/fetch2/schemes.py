@@ -280,15 +280,15 @@ class Methods(list):
 
     def insert(self, index: Any, method: FetchMethod) -> None:
         super().insert(index, method)
-        revisions.TAKEN_OVER = not self.built_ins_lead()
+        revisions.set_taken_over(not self.built_ins_lead())
 
     def remove(self, method: FetchMethod) -> None:
         super().remove(method)
-        revisions.TAKEN_OVER = not self.built_ins_lead()
+        revisions.set_taken_over(not self.built_ins_lead())
 
     def __setitem__(self, index: Any, value: Any) -> None:
         super().__setitem__(index, value)
-        revisions.TAKEN_OVER = not self.built_ins_lead()
+        revisions.set_taken_over(not self.built_ins_lead())
 
 
 methods = Methods(BUILT_IN.values())

@@ -86,7 +86,7 @@ export const dataOperations: Record<string, EngineOperation> = {
   }),
   unset: on((store, _, name: string, origin: MaybeOrigin) => store.unset(nameOf(name), origin || undefined)),
   rename: on((store, _, from: string, to: string, origin: MaybeOrigin) => {
-    store.rename(nameOf(from), nameOf(to), origin || undefined);
+    store.renameText(from, to, origin || undefined);
   }),
   setFlag: on((store, { handles }, name: string, flag: string, value: Wire, origin: MaybeOrigin) => {
     if (flag === '_defaultval') store.assignWeak(nameOf(name), handles.unpack(value), origin || undefined);
@@ -116,7 +116,7 @@ export const dataOperations: Record<string, EngineOperation> = {
     const joined = keys.join('\0');
     return keys.length && !keys.some((key) => key.includes('\0')) ? joined : keys;
   }),
-  localKeys: on((store) => texts(store.variables.keys())),
+  localKeys: on((store) => [...new Set([...texts(store.variables.keys()), ...store.unsetTexts])]),
   overrides: on((store) => store.expander.overrides().list),
   expandWithFacts: on((store, _, text: string, label: string | null) =>
     expandWithFacts(store, text, label ?? undefined),

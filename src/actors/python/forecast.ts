@@ -3,45 +3,24 @@
  * trip between two processes, so a frame offers the answers that are at hand to the questions that usually come next.
  *
  * Python keeps a sheet of answers for each habit, and a frame carries only what has changed on it. It puts the sheet
- * aside at its next write (a flag's write drops that flag alone) and with every frame that does not offer it. It still
+ * aside at its next write (a flag's write drops that flag and the fleeting answers) and with every frame that does not offer it. It still
  * sends the number of each question that it answered that way, with its next writes. The datastore therefore sees
  * exactly the reads that it would have seen, and each answer is checked against the real one.
  */
-import { nameOf } from '../../core/data/name.js';
-import { peekExpanded, peekFlag, peekFlags, peekRaw, peekValue } from '../../core/data/peek.js';
+import { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { MetadataError } from '../../core/errors.js';
-import { CLASS_LIST, inheritsClass } from '../../core/recipe/reader.js';
-import { isList, type Value } from '../../core/data/value.js';
 import type { Message } from './conversation.js';
 import type { Holdings } from './holdings.js';
 import type { Wire } from './operation.js';
-import type { Question, Reading } from './questions.js';
+import type { Peeked, Question, Reading } from './questions.js';
 
 /** A question is offered while it came up at least twice, and last in one of this many runs. */
 const PATIENCE = 12;
 const MOST_HABITS_AND_QUESTIONS = 8000;
-const CLASSES = nameOf(CLASS_LIST);
 const FLAG_WRITES = new Set(['setFlag', 'editFlag', 'unsetFlag']);
 /** What Python sends without dropping its answers. */
 const NO_WRITES = new Set(['release', 'readsKind', 'readsLinks', 'readsContent', 'readsEnvironment']);
-
-type Peeked = string | boolean | null | Map<string, Value> | undefined;
-type Peek = (store: Store) => Peeked;
-
-function peekerOf({ operation, args: [text, flag, expand, withWeak] }: Question): Peek | null {
-  if (typeof text !== 'string') return null;
-  if (operation === 'expand') return (store) => peekExpanded(store, text);
-  if (operation === 'inherits') {
-    return (store) => (isList(store.lookup(CLASSES)?.content ?? null) ? inheritsClass(store, text) : undefined);
-  }
-  const name = nameOf(text);
-  if (operation === 'get') return (store) => peekValue(store, name);
-  if (operation === 'getRaw') return (store) => peekRaw(store, name);
-  if (operation === 'getFlags') return flag === false ? (store) => peekFlags(store, name) : null;
-  if (operation !== 'getFlag' || typeof flag !== 'string' || !withWeak || /^[:_]/.test(flag)) return null;
-  return (store) => peekFlag(store, name, flag, expand === true);
-}
 
 function isSame(a: Reading | undefined, b: Reading | undefined): boolean {
   if (a === b) return true;
@@ -60,13 +39,13 @@ export function outdatedAnswer({ args: [name] }: Question): MetadataError {
 }
 
 class Usual {
-  /** Set when it comes up a second time. Null if only the read itself can tell. */
-  peek: Peek | null | undefined = undefined;
+  isRepeated = false;
   lastRun = -1;
   /** How Python calls it, once it has been offered. */
   number = -1;
   /** The answer on Python's sheet, and the forecast that last offered it. */
   answer: Peeked = undefined;
+  isFleeting = false;
   givenBy = 0;
 
   constructor(readonly question: Question) {}
@@ -95,8 +74,10 @@ class Habit {
   note(question: Question): void {
     let usual = this.questions.get(question.key);
     if (!usual) this.questions.set(question.key, (usual = new Usual(question)));
-    else if (usual.peek === undefined && usual.lastRun !== this.run && (usual.peek = peekerOf(question)))
-      this.repeated.push(usual);
+    else if (!usual.isRepeated && usual.lastRun !== this.run) {
+      usual.isRepeated = true;
+      if (usual.question.peeker) this.repeated.push(usual);
+    }
     usual.lastRun = this.run;
   }
 }
@@ -181,18 +162,22 @@ export class Forecast {
     const { host } = store;
     const { reads } = host;
     const changes: Wire[] = [];
+    const peek = new Peek(store);
     host.reads = undefined;
     for (let at = 0; at < repeated.length; at++) {
       const usual = repeated[at]!;
       if (isHeld && usual.answer !== undefined) continue;
-      const peeked = habit.isStale(usual) ? undefined : usual.peek!(store);
+      peek.begin();
+      const peeked = habit.isStale(usual) ? undefined : usual.question.peeker!(peek);
+      const isFleeting = peeked !== undefined && peek.isFleeting;
       usual.givenBy = this.number;
-      if (isSame(peeked, usual.answer)) continue;
+      if (isSame(peeked, usual.answer) && isFleeting === usual.isFleeting) continue;
       const answer = (usual.answer = peeked) as Wire;
-      if (usual.number >= 0) changes.push(answer === undefined ? [usual.number] : [usual.number, answer]);
+      usual.isFleeting = isFleeting;
+      if (usual.number >= 0) changes.push(answer === undefined ? [usual.number] : [usual.number, answer, isFleeting]);
       else {
         usual.number = this.habits.numbered.push(usual) - 1;
-        changes.push([usual.number, answer, usual.question.operation, ...usual.question.args]);
+        changes.push([usual.number, answer, isFleeting, usual.question.operation, ...usual.question.args]);
       }
     }
     host.reads = reads;

@@ -3,6 +3,7 @@ import { twinMaker } from '../../core/data/snapshot.js';
 import { Store } from '../../core/data/store.js';
 import { Foreign, isList, Table, type Value } from '../../core/data/value.js';
 import { MetadataError } from '../../core/errors.js';
+import { mapped } from '../../core/lists.js';
 import type { Wire, WireRecord } from './operation.js';
 
 /** A fork may still hold handles of its parent's, which must not come to mean something else. */
@@ -67,7 +68,7 @@ export class Handles {
 
   pack(value: Value): Wire {
     if (typeof value !== 'object' || value === null) return value;
-    if (isList(value)) return value.map((item) => this.pack(item));
+    if (isList(value)) return mapped(value, (item) => this.pack(item));
     if (value instanceof Table) return { table: value.entries().map(([key, item]) => [key, this.pack(item)]) };
     return value instanceof Store ? { store: this.of(value) } : { object: value.id };
   }

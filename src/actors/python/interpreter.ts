@@ -2,10 +2,12 @@
 import { createHash } from 'node:crypto';
 import type { CodeFacts, Handler, Host, Python, Source } from '../../core/data/host.js';
 import { type Name, nameOf } from '../../core/data/name.js';
+import type { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { isList, type Value } from '../../core/data/value.js';
 import { MetadataError } from '../../core/errors.js';
 import type { Files } from '../../core/files.js';
+import { mapped } from '../../core/lists.js';
 import type { Log } from '../../core/log.js';
 import type { Signatures } from '../../core/signature/base-hash.js';
 import { Bounded } from './bounded.js';
@@ -18,7 +20,7 @@ import type { Handles } from './handles.js';
 import { Holdings } from './holdings.js';
 import type { Caller, Wire } from './operation.js';
 import { asAnswer, Question, type Reading } from './questions.js';
-import { Meaning, type Step } from './replay.js';
+import { Meaning, skeletonOf, type Step } from './replay.js';
 
 type PackedFacts = [references: string[], calls: string[], tests: Record<string, string[]>, digest?: string];
 
@@ -26,7 +28,12 @@ type PackedFacts = [references: string[], calls: string[], tests: Record<string,
 interface Trace {
   readonly store: Store;
   steps: Step[] | undefined;
+  /** What the operation behind a delegation has thrown already. Python makes of it what the user reads. */
+  failure?: unknown;
 }
+
+/** Until it has run this often, an expression shares the habits of those that differ from it only in literals. */
+const RUNS_OF_A_NEWCOMER = 4;
 
 const keys = new WeakMap<Source, string>();
 
@@ -41,7 +48,11 @@ function keyOf(source: Source): string {
 }
 
 function unpackFacts([references, calls, tests]: PackedFacts): CodeFacts {
-  return { references: references.map(nameOf), calls: calls.map(nameOf), tests: new Map(Object.entries(tests)) };
+  return {
+    references: mapped(references, nameOf),
+    calls: mapped(calls, nameOf),
+    tests: new Map(Object.entries(tests)),
+  };
 }
 
 export class Interpreter implements Python, Caller {
@@ -145,7 +156,18 @@ export class Interpreter implements Python, Caller {
       if (replayed !== undefined) return replayed;
     }
     const trace: Trace = { store, steps: meaning?.isPure ? [] : undefined };
-    const forecast = isNew ? undefined : this.forecastFor(code, store);
+    if (meaning?.delegation) {
+      const [operation, ...args] = meaning.delegation;
+      store.markUntracked();
+      this.forecast?.interrupted();
+      try {
+        return this.evaluator.operations[operation]!(this, ...([this.handles.of(store), ...args] as never[])) as string;
+      } catch (error) {
+        trace.failure = error;
+      }
+    }
+    const isNewcomer = this.habits && meaning && meaning.runs++ < RUNS_OF_A_NEWCOMER;
+    const forecast = isNew ? undefined : this.forecastFor((isNewcomer && skeletonOf(code)) || code, store);
     const result = this.converse(trace, forecast, 'convect.code.evaluate', [code, this.handles.of(store)]) as
       string | null;
     // The code has now imported what it needs.
@@ -153,6 +175,11 @@ export class Interpreter implements Python, Caller {
     if (!trace.steps) store.markUntracked();
     else if (result !== null) meaning!.record(trace.steps, result, replays.mostBranches);
     return result ?? undefined;
+  }
+
+  knownResult(code: string, peek: Peek): string | undefined {
+    const meaning = this.isUnpredictable ? undefined : this.evaluator.replays.known(code, this.definitions);
+    return meaning?.isPure ? meaning.peek(peek) : undefined;
   }
 
   analyse(code: string, place?: () => Pick<Source, 'file' | 'line'>): CodeFacts {
@@ -211,7 +238,7 @@ export class Interpreter implements Python, Caller {
 
   /** A handler that Python registered as a callable has no text, and goes by its name. */
   teachHandlers(handlers: readonly Handler[]): string[] {
-    return handlers.map((handler) => (handler.text ? this.teach(handler) : handler.name));
+    return mapped(handlers, (handler) => (handler.text ? this.teach(handler) : handler.name));
   }
 
   fire(handlers: readonly Handler[], eventClass: string, args: readonly Value[], store: Store): void {
@@ -253,8 +280,9 @@ export class Interpreter implements Python, Caller {
   }
 
   private survey(code: string): Meaning {
-    const [isPure, names] = this.python('convect.purity.survey', code) as [boolean | null, string[]];
-    return this.evaluator.replays.add(code, new Meaning(isPure, names, this.definitions));
+    const findings = this.python('convect.purity.survey', code) as [boolean | null, string[], [string, ...Wire[]]?];
+    const [isPure, names, delegation] = findings;
+    return this.evaluator.replays.add(code, new Meaning(isPure, names, this.definitions, delegation));
   }
 
   private teach(source: Source): string {
@@ -307,8 +335,9 @@ export class Interpreter implements Python, Caller {
     if (trace?.steps && (name === 'readsKind' || name === 'readsLinks')) {
       const path = message[1] as string;
       const ask = (): string => (name === 'readsKind' ? this.files.kind(path) : this.evaluator.files.noteLinks(path));
-      return void trace.steps.push({ question: { key: `${name} ${path}`, ask }, answer: ask() });
+      return void trace.steps.push({ question: { key: `${name} ${path}`, ask, peek: () => undefined }, answer: ask() });
     }
+    if (trace?.failure && name !== 'release') throw trace.failure;
     if (trace && name !== 'release') trace.steps = undefined;
     return operation(this, ...(message.slice(1) as never[]));
   }
@@ -320,6 +349,8 @@ export class Interpreter implements Python, Caller {
   }
 
   private confirmAbsence(message: Message): void {
+    const [operation, handle, text] = message;
+    if (!this.trace?.steps && operation !== 'hasOverrides' && this.store(handle).lacks(text as string)) return;
     const question = Question.in(message)!;
     const reading = this.read(question, this.store(message[1]));
     const isAbsent = reading instanceof Map ? reading.size === 0 : reading === null || reading === false;

@@ -94,22 +94,29 @@ export class Encoder {
   }
 }
 
-/** Most short texts are names that come again and again. One string for each is also hashed only once. */
-const shortTexts = new Array<string>(4096).fill('');
+/**
+ * Most short texts are names that come again and again. One string for each is also hashed only once. Their bytes are
+ * kept apart, where comparing them takes one fetch from memory: the length, and then the bytes.
+ */
+const SLOT_SIZE = 48;
+const shortTexts = new Array<string>(2048).fill('');
+const shortBytes = new Uint8Array(shortTexts.length * SLOT_SIZE);
+let strangers = 0;
 
-function shortText(buffer: Buffer, start: number, end: number): string {
+function shortText(buffer: Buffer, start: number, size: number): string {
   let sum = 0;
-  for (let at = start; at < end; at++) sum = (Math.imul(sum, 31) + buffer[at]!) | 0;
-  const slot = (sum ^ (sum >>> 12)) & (shortTexts.length - 1);
-  const known = shortTexts[slot]!;
+  for (let at = 0; at < size; at++) sum = (Math.imul(sum, 31) + buffer[start + at]!) | 0;
+  const slot = (sum ^ (sum >>> 11)) & (shortTexts.length - 1);
+  const place = slot * SLOT_SIZE + 1;
   let same = 0;
-  if (known.length === end - start)
-    while (same < known.length && known.charCodeAt(same) === buffer[start + same]) same++;
-  if (same === end - start) return same ? known : '';
-  const text = buffer.toString(undefined, start, end);
-  // Only ASCII has one character for each byte, and a byte that is no UTF-8 equals no replacement character.
-  if (text.length === end - start) shortTexts[slot] = text;
-  return text;
+  while (same < size && shortBytes[place + same] === buffer[start + same]) same++;
+  if (same === size && shortBytes[place - 1] === size) return shortTexts[slot]!;
+  const text = buffer.toString(undefined, start, start + size);
+  // A text that comes once would push out one that comes often, so only every few are kept.
+  if (shortBytes[place - 1] !== 0 && ++strangers % 8) return text;
+  shortBytes[place - 1] = size;
+  for (let at = 0; at < size; at++) shortBytes[place + at] = buffer[start + at]!;
+  return (shortTexts[slot] = text);
 }
 
 export function decode(buffer: Buffer, start: number): Wire {
@@ -123,7 +130,8 @@ export function decode(buffer: Buffer, start: number): Wire {
     switch (tag) {
       case TEXT: {
         const size = int();
-        return size < 48 ? shortText(buffer, at, (at += size)) : buffer.toString(undefined, at, (at += size));
+        at += size;
+        return size < SLOT_SIZE ? shortText(buffer, at - size, size) : buffer.toString(undefined, at - size, at);
       }
       case INT:
         return int();

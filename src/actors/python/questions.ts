@@ -1,14 +1,19 @@
 /** The operations that only read a datastore. An expression that uses no others can be replayed. */
 import { nameOf } from '../../core/data/name.js';
+import type { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { isList, type Value } from '../../core/data/value.js';
-import { BASE_FILE_LIST, FILE_LIST, inheritsClass } from '../../core/recipe/reader.js';
+import { BASE_FILE_LIST, CLASS_LIST, FILE_LIST, inheritsClass } from '../../core/recipe/reader.js';
 import type { Message } from './conversation.js';
 import type { Wire } from './operation.js';
 import type { Answer, Asked } from './replay.js';
 
 export type Reading = Value | Map<string, Value>;
 type Reader = (store: Store) => Reading;
+export type Peeked = string | boolean | null | Map<string, Value> | undefined;
+type Peeker = (peek: Peek) => Peeked;
+
+const CLASSES = nameOf(CLASS_LIST);
 
 /** A recipe that reads a function's line number is affected when a comment moves the function. */
 export const LINE_NUMBERS = nameOf('<line numbers>');
@@ -88,17 +93,41 @@ const readers: Record<string, (...args: never[]) => Reader> = {
 
 const questions = new Map(Object.entries(readers));
 
+function peekerOf(operation: string, [text, flag, expand, withWeak]: readonly Wire[]): Peeker | null {
+  if (typeof text !== 'string') return null;
+  if (operation === 'expand') return (peek) => peek.expanded(text, (flag as string | null) ?? undefined);
+  if (operation === 'inherits')
+    return ({ store }) => (isList(store.lookup(CLASSES)?.content ?? null) ? inheritsClass(store, text) : undefined);
+  const name = nameOf(text);
+  if (operation === 'get') return (peek) => peek.value(name);
+  if (operation === 'getRaw') return (peek) => peek.raw(name);
+  if (operation === 'hasOverrides') return ({ store }) => store.conditionalsOf(name) !== undefined;
+  if (operation === 'getFlags') return flag === false ? (peek) => peek.flags(name) : null;
+  if (operation !== 'getFlag' || typeof flag !== 'string' || !withWeak || /^[:_]/.test(flag)) return null;
+  return (peek) => peek.flag(name, flag, expand === true);
+}
+
 /** A read, apart from the datastore that it is asked of. */
 export class Question implements Asked {
-  /** Equal for equal questions. */
-  readonly key: string;
+  private knownKey: string | undefined = undefined;
+  private knownPeeker: Peeker | null | undefined = undefined;
 
   private constructor(
     readonly operation: string,
     readonly args: readonly Wire[],
     readonly read: Reader,
-  ) {
-    this.key = `${operation} ${args.length === 1 ? String(args[0]) : args.join(' ')}`;
+  ) {}
+
+  /** Equal for equal questions. */
+  get key(): string {
+    const { args } = this;
+    return (this.knownKey ??= `${this.operation} ${args.length === 1 ? String(args[0]) : args.join(' ')}`);
+  }
+
+  /** Null if only the read itself can ever tell. */
+  get peeker(): Peeker | null {
+    if (this.knownPeeker === undefined) this.knownPeeker = peekerOf(this.operation, this.args);
+    return this.knownPeeker;
   }
 
   /** Undefined for any other operation. */
@@ -111,6 +140,11 @@ export class Question implements Asked {
 
   ask(store: Store): Answer | undefined {
     return asAnswer(this.read(store));
+  }
+
+  peek(peek: Peek): Answer | undefined {
+    const peeked = this.peeker?.(peek);
+    return peeked === undefined ? undefined : asAnswer(peeked);
   }
 }
 

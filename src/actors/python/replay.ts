@@ -4,9 +4,12 @@
  * result.
  */
 import type { Source } from '../../core/data/host.js';
+import type { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { isMetadataFailure } from '../../core/errors.js';
 import { LONGEST_REMEMBERED } from '../../core/limits.js';
+import { mapped } from '../../core/lists.js';
+import type { Wire } from './operation.js';
 
 /** An answer that can be compared by value. */
 export type Answer = string | number | boolean | null;
@@ -16,6 +19,8 @@ export interface Asked {
   readonly key: string;
   /** Undefined when the answer is an object. */
   ask(store: Store): Answer | undefined;
+  /** Undefined too when only asking can tell. */
+  peek(peek: Peek): Answer | undefined;
 }
 
 export interface Step {
@@ -46,16 +51,20 @@ export class Meaning {
 
   isPure: boolean;
   readonly awaitsImports: boolean;
+  /** How often Python has run it. */
+  runs = 0;
 
   /** The verdict is null when the code imports a module that is not loaded yet. */
   constructor(
     verdict: boolean | null,
     private readonly names: readonly string[],
     definitions: Definitions,
+    /** The operation, with its arguments after the datastore, if the code does nothing but return its result. */
+    readonly delegation?: readonly [operation: string, ...args: Wire[]],
   ) {
     this.isPure = verdict === true;
     this.awaitsImports = verdict === null;
-    this.definitions = names.map((name) => definitions.get(name));
+    this.definitions = mapped(names, (name) => definitions.get(name));
   }
 
   /** The same verdict, for other code. */
@@ -82,8 +91,15 @@ export class Meaning {
     return node;
   }
 
+  /** Like `replay`, with no effect. */
+  peek(peek: Peek): string | undefined {
+    let node = this.root;
+    while (typeof node === 'object') node = node.branches.get(node.question.peek(peek) as Answer);
+    return node;
+  }
+
   record(steps: readonly Step[], result: string, mostBranches = MOST_BRANCHES): void {
-    if ([result, ...steps.map(({ answer }) => answer)].some(isHuge)) return;
+    if (isHuge(result) || steps.some(({ answer }) => isHuge(answer))) return;
     const grow = (from: number): Node | string =>
       steps.slice(from).reduceRight<Node | string>((next, { question, answer }) => {
         return { question, branches: new Map([[answer, next]]) };
@@ -114,7 +130,7 @@ const PLAIN_LITERAL = /(?<![\w'"])(?:'[^'\\]*'|"[^"\\]*")(?!['"])/g;
  * The code without its string literals, which have no bearing on what it can call. References are replaced before an
  * expression runs, so many differ in nothing else.
  */
-function skeletonOf(code: string): string | undefined {
+export function skeletonOf(code: string): string | undefined {
   const skeleton = code.replace(PLAIN_LITERAL, '\0');
   return skeleton === code || /['"#]/.test(skeleton) || code.includes('\0') ? undefined : skeleton;
 }
@@ -125,10 +141,17 @@ export class Replays {
   private readonly meanings = new Map<string, Meaning[]>();
   private readonly skeletons = new Map<string, Meaning>();
 
-  find(code: string, definitions: Definitions): Meaning | undefined {
+  /** Only for this very code. */
+  known(code: string, definitions: Definitions): Meaning | undefined {
     const known = this.meanings.get(code);
     if (known) for (let at = 0; at < known.length; at++) if (known[at]!.holdsUnder(definitions)) return known[at];
-    const alike = known ? undefined : this.skeletons.get(skeletonOf(code) ?? '');
+    return undefined;
+  }
+
+  find(code: string, definitions: Definitions): Meaning | undefined {
+    const known = this.known(code, definitions);
+    if (known) return known;
+    const alike = this.meanings.has(code) ? undefined : this.skeletons.get(skeletonOf(code) ?? '');
     return alike?.holdsUnder(definitions) ? this.list(code, alike.withoutRuns(definitions)) : undefined;
   }
 

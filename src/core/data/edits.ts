@@ -1,9 +1,10 @@
 /** What :append, :prepend and :remove do to a value. */
 import { MetadataError } from '../errors.js';
 import { LONGEST_VALUE, valueTooLong } from '../limits.js';
+import { NOTHING } from '../lists.js';
 import { replaceWords, words } from '../text/words.js';
 import type { Expander } from './expander.js';
-import { type Expansion, NOTHING } from './expansion.js';
+import type { Expansion } from './expansion.js';
 import type { Name } from './name.js';
 import type { Overrides } from './overrides.js';
 import type { Value } from './value.js';

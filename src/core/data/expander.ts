@@ -4,9 +4,10 @@
  * untracked is forgotten on each write here too.
  */
 import { MetadataError } from '../errors.js';
+import { NOTHING } from '../lists.js';
 import { Cell } from './cell.js';
 import { applyRemovals, isRemoval, joinEdits } from './edits.js';
-import { expandTemplate, type Expansion, NOTHING, plain } from './expansion.js';
+import { expandTemplate, type Expansion, plain } from './expansion.js';
 import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import { Overrides } from './overrides.js';
@@ -70,19 +71,20 @@ export class Expander {
     this.touch(name);
   }
 
-  /** The remembered result, or 'volatile' if a write to a flag could change it. Nothing counts as read. */
-  remembered(name: Name): Expansion | 'volatile' | undefined {
+  /** The name's cell, if it has a result. Nothing counts as read. */
+  remembering(name: Name): Cell | undefined {
     const cell = this.cells.get(name);
-    return cell?.result && (cell.isVolatile ? 'volatile' : cell.result);
-  }
-
-  rememberedEvenIfVolatile(name: Name): Expansion | undefined {
-    return this.cells.get(name)?.result;
+    return cell?.result && cell;
   }
 
   /** The overrides in force, unless they have yet to be evaluated. */
   get settledOverrides(): Overrides | undefined {
     return this.active;
+  }
+
+  /** No expansion is in progress that would have to hear of a read, and OVERRIDES has been evaluated. */
+  get isAtRest(): boolean {
+    return !this.current && this.active !== undefined;
   }
 
   /** Even an edit that does not apply has OVERRIDES evaluated, and the moment of that can matter. */

@@ -1,12 +1,11 @@
 /** Expands one text: references first, then inline Python, and again until nothing changes. */
 import { ExpansionError, MetadataError } from '../errors.js';
 import { DEEPEST_EXPANSION, LONGEST_VALUE, MOST_PASSES, valueTooLong } from '../limits.js';
+import { NOTHING } from '../lists.js';
 import type { Name } from './name.js';
 import type { Store } from './store.js';
 import type { Holes, Template } from './template.js';
 import type { Value } from './value.js';
-
-export const NOTHING: readonly never[] = [];
 
 export interface Expansion {
   /** The text before expansion, with overrides, :append and :prepend applied. */
@@ -66,14 +65,13 @@ function substitute(store: Store, references: Holes<Name>, label: string | undef
 
 function evaluate(store: Store, template: Template, result: Expansion): Template {
   const expressions = template.expressions!;
-  const inputs = [];
-  for (const code of expressions.holes) {
-    const text = store.host.python.evaluate(code, store);
-    if (text === undefined) break;
-    inputs.push(text);
-  }
-  const isWhole = inputs.length === expressions.holes.length;
-  const ran = isWhole ? expressions.holes : expressions.holes.slice(0, inputs.length);
+  const codes = expressions.holes;
+  const inputs = new Array<string>(codes.length);
+  let count = 0;
+  for (let text; count < codes.length && (text = store.host.python.evaluate(codes[count]!, store)) !== undefined;)
+    inputs[count++] = text;
+  const isWhole = count === codes.length;
+  const ran = isWhole ? codes : codes.slice(0, count);
   result.expressions = result.expressions.length ? result.expressions.concat(ran) : ran;
   return isWhole ? bounded(expressions, inputs) : template;
 }

@@ -1,6 +1,7 @@
 /** What the datastores of one thread share: their Python, their log, and the record of what was read. */
 import type { Log } from '../log.js';
 import type { Name } from './name.js';
+import type { Peek } from './peek.js';
 import type { Reads } from './reads.js';
 import type { Store } from './store.js';
 import type { Value } from './value.js';
@@ -35,6 +36,8 @@ export interface Python {
    * `store.markUntracked()` if the result depends on anything but `store`.
    */
   evaluate(code: string, store: Store): string | undefined;
+  /** What `evaluate` would give, if that is known without Python. */
+  knownResult?(code: string, peek: Peek): string | undefined;
   analyse(code: string, place?: () => Pick<Source, 'file' | 'line'>): CodeFacts;
   hasLibraryFunction(name: Name): boolean;
   /** For a function of an addpylib module: its facts and the digest of its source. */

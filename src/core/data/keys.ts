@@ -1,9 +1,11 @@
 /** The names in a datastore, and key expansion. */
 import { Level } from '../log.js';
 import { byCodePoint } from '../text/words.js';
+import { expandTemplate } from './expansion.js';
 import type { Origin } from './history.js';
 import { type Name, nameOf } from './name.js';
 import type { Store } from './store.js';
+import { templateOf } from './template.js';
 import { toBoolean } from './value.js';
 
 const KEY_EXPANSION: Origin = { file: 'key expansion', line: 0 };
@@ -70,7 +72,8 @@ export function expandKeys(store: Store, reader: Store = store): void {
   const renames: [Name, Name][] = [];
   for (const name of gather(store, (layer) => layer.computedNames)) {
     if (!hasKey(store, name)) continue;
-    const expanded = reader.expand(name.text);
+    name.template ??= templateOf(name.text);
+    const expanded = expandTemplate(reader, name.template, undefined).value as string;
     if (expanded !== name.text) renames.push([name, nameOf(expanded)]);
   }
   renames.sort(([a], [b]) => byCodePoint(a.text, b.text));

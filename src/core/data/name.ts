@@ -1,6 +1,8 @@
 /** Variable names are interned, so that what a name's spelling means is worked out once a thread. */
 import { MetadataError } from '../errors.js';
 import { MOST_OVERRIDES_IN_A_NAME } from '../limits.js';
+import { NOTHING } from '../lists.js';
+import type { Template } from './template.js';
 import type { Variable } from './variable.js';
 
 export type EditKind = 'append' | 'prepend' | 'remove';
@@ -14,12 +16,27 @@ export interface EditShape {
 }
 
 /** A variable such as CC:arm that stands in for its base, CC, while its overrides are active. */
-export interface Conditional {
-  readonly base: Name;
-  readonly name: Name;
-  /** One override, or several joined by colons. */
-  readonly suffix: string;
+export class Conditional {
   readonly when: readonly string[];
+
+  /** Without `known` its name is BASE:suffix, which is interned only if somebody asks. */
+  constructor(
+    readonly base: Name,
+    private known: Name | undefined,
+    /** One override, or several joined by colons. */
+    readonly suffix: string,
+  ) {
+    this.when = suffix.includes(':') ? suffix.split(':') : [suffix];
+  }
+
+  get name(): Name {
+    return (this.known ??= nameOf(`${this.base.text}:${this.suffix}`));
+  }
+
+  /** `other` has the same base. */
+  isSameAs(other: Conditional): boolean {
+    return (!this.known || !other.known || this.known === other.known) && this.suffix === other.suffix;
+  }
 }
 
 interface Shape {
@@ -28,22 +45,26 @@ interface Shape {
   readonly hasOldSyntax: boolean;
 }
 
-const PLAIN: Shape = { edit: undefined, conditionals: [], hasOldSyntax: false };
+const PLAIN: Shape = { edit: undefined, conditionals: NOTHING, hasOldSyntax: false };
 const MENTIONS_AN_EDIT = /[:_](?:append|prepend|remove)/;
 
 // A capital after the operation, as in A:append:${MACHINE}, makes it a plain name until key expansion renames it.
 const EDIT = /^(.*?):(append|prepend|remove)(?::([^A-Z]*))?$/s;
 export const OLD_SYNTAX = /_(append|prepend|remove)/;
 const STARTS_LIKE_OVERRIDE = /^[a-z0-9]/;
+const WITH_ONE_OVERRIDE = /^\w+:[a-z0-9][^:$]*$/;
 
 /** One that is about to be listed for its base. */
 export function conditional(base: Name, name: Name, suffix: string): Conditional {
   name.wasConditional = true;
-  return describeConditional(base, name, suffix);
+  return new Conditional(base, name, suffix);
 }
 
-function describeConditional(base: Name, name: Name, suffix: string): Conditional {
-  return { base, name, suffix, when: suffix.includes(':') ? suffix.split(':') : [suffix] };
+/** Only for a text that nothing in this thread holds, and that is a plain name with a single override. */
+export function unnamedConditional(text: string, checksum: number): Conditional | undefined {
+  if (!WITH_ONE_OVERRIDE.test(text) || MENTIONS_AN_EDIT.test(text) || !isUnknown(text, checksum)) return undefined;
+  const colon = text.indexOf(':');
+  return new Conditional(nameOf(text.slice(0, colon)), undefined, text.slice(colon + 1));
 }
 
 function conditionalsOf(name: Name): Conditional[] {
@@ -55,7 +76,7 @@ function conditionalsOf(name: Name): Conditional[] {
     if (found.length === MOST_OVERRIDES_IN_A_NAME) {
       throw new MetadataError(`the name has more than ${MOST_OVERRIDES_IN_A_NAME} overrides`);
     }
-    found.push(describeConditional(nameOf(text.slice(0, colon)), name, suffix));
+    found.push(new Conditional(nameOf(text.slice(0, colon)), name, suffix));
   }
   return found;
 }
@@ -127,6 +148,8 @@ export class Name {
   private knownShape: Shape | undefined = undefined;
   /** The name holds a reference, so key expansion may rename it. */
   readonly isComputed: boolean;
+  /** For key expansion. */
+  template: Template | undefined = undefined;
   /** The list of renamed variables that it is known not to be in. */
   notRenamedIn: object | undefined = undefined;
   /** What the host's Holder keeps about it. */
@@ -219,6 +242,11 @@ export function knownName(text: string): Name | undefined {
   name = fading.get(text)?.deref();
   if (name) names.set(name.text, name);
   return name;
+}
+
+/** Whether `knownName` would find nothing. With the checksum at hand, that seldom takes a search. */
+export function isUnknown(text: string, checksum: number): boolean {
+  return !mayBeKnown(checksum) || !knownName(text);
 }
 
 export function nameOf(text: string): Name {

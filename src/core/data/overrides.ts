@@ -1,4 +1,5 @@
 /** Which conditional value of a variable wins under a given OVERRIDES. */
+import { NOTHING } from '../lists.js';
 import type { Conditional, Name } from './name.js';
 import { NameTable } from './name-table.js';
 
@@ -32,13 +33,13 @@ export class Overrides {
     let best: Name | undefined;
     let bestRank = -1;
     for (let at = 0; at < candidates.length; at++) {
-      const { when, name } = candidates[at]!;
+      const { when } = candidates[at]!;
       const rank = this.ranks.get(when[0]!);
       if (rank === undefined) continue;
       if (when.length > 1) {
         if (this.allActive(when)) return this.chooseAmongCompounds(candidates);
       } else if (rank >= bestRank) {
-        best = name;
+        best = candidates[at]!.name;
         bestRank = rank;
       }
     }
@@ -90,6 +91,8 @@ export class Conditionals {
   private isShared = false;
   /** The lists that no copy has seen. A recipe may give one name a value for each of a thousand packages. */
   private own: Set<readonly Conditional[]> | undefined = undefined;
+  /** Some were listed without a name, which then could not be marked as `wasConditional`. */
+  hasUnnamed = false;
 
   constructor(
     private settled: Table = new NameTable(),
@@ -113,6 +116,14 @@ export class Conditionals {
     this.recent.set(base, list ?? null);
   }
 
+  /** Its place in the list of its base, or -1. */
+  find(wanted: Conditional): number {
+    const list = this.of(wanted.base) ?? NOTHING;
+    let at = 0;
+    while (at < list.length && !list[at]!.isSameAs(wanted)) at++;
+    return at < list.length ? at : -1;
+  }
+
   add(added: Conditional): void {
     this.writable(added.base).push(added);
   }
@@ -125,6 +136,7 @@ export class Conditionals {
     this.own = undefined;
     const copy = new Conditionals(this.settled, this.recent);
     this.isShared = copy.isShared = true;
+    copy.hasUnnamed = this.hasUnnamed;
     return copy;
   }
 

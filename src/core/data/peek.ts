@@ -1,83 +1,147 @@
 /**
  * What a read would give, where that can be told with no effect at all: no Python runs, nothing is remembered and
- * nothing counts as read. Undefined means that only the read itself can tell. A write to a flag changes no value found
- * here, other than that flag's.
+ * nothing counts as read. Undefined means that only the read itself can tell.
  */
+import { isRemoval, joinEdits } from './edits.js';
 import type { Name } from './name.js';
 import type { Store } from './store.js';
-import { templateOf } from './template.js';
+import { type Holes, type Template, templateOf } from './template.js';
 import type { Value } from './value.js';
 
 type Peeked = string | null | undefined;
 
 const DEEPEST = 12;
 const LONGEST = 20_000;
+const MOST_PASSES = 4;
+const MOST_STEPS = 300;
+
+function filled(holes: Holes<unknown>, inputs: readonly string[]): Template | undefined {
+  return holes.recall(inputs) ?? (holes.measure(inputs) > LONGEST ? undefined : holes.make(inputs));
+}
 
 /** The caller keeps `store.host.reads` from hearing of it. */
-export function peekRaw(store: Store, name: Name): Peeked {
-  const overrides = store.expander.settledOverrides;
-  const candidates = store.conditionalsOf(name);
-  if (candidates && (!overrides || overrides.choose(candidates))) return undefined;
-  const variable = store.lookup(name);
-  if (!variable) return null;
-  let value = variable.assigned(true);
-  if (value !== null && typeof value !== 'string') return undefined;
-  for (const { kind, text, when } of variable.edits) {
-    if (!overrides) return undefined;
-    if (!overrides.allActive(when)) continue;
-    if (kind === 'remove' || typeof text !== 'string') return undefined;
-    value = kind === 'append' ? (value ?? '') + text : text + (value ?? '');
+export class Peek {
+  /** What was found since `begin` may change with a write to any flag. Otherwise only its own flag can change it. */
+  isFleeting = false;
+  private depth = 0;
+  private steps = 0;
+
+  constructor(readonly store: Store) {}
+
+  begin(): void {
+    this.isFleeting = false;
+    this.depth = this.steps = 0;
   }
-  return value;
-}
 
-export function peekExpanded(store: Store, text: string, depth = 0): string | undefined {
-  if (!text.includes('${')) return text;
-  const { references } = templateOf(text);
-  if (!references || depth > DEEPEST || text.includes('${@')) return undefined;
-  const inputs = [];
-  for (const name of references.holes) {
-    const value = peekValue(store, name, depth + 1);
-    if (typeof value !== 'string') return undefined;
-    inputs.push(value);
+  /** `willExpand` is as in Expander.resolve, which otherwise expands a conditional value on the side. */
+  raw(name: Name, willExpand = false): Peeked {
+    const { store } = this;
+    const overrides = store.expander.settledOverrides;
+    const candidates = store.conditionalsOf(name);
+    if (candidates && !overrides) return undefined;
+    const winner = candidates && overrides!.choose(candidates);
+    let value: Value | undefined = null;
+    if (winner) {
+      if (!willExpand || store.isForgetful || store.filterOf(winner) || ++this.steps > MOST_STEPS) return undefined;
+      value = store.lookup(winner)?.edits.some(isRemoval) ? undefined : this.raw(winner, true);
+    }
+    const variable = store.lookup(name);
+    if (!variable || value === undefined) return value;
+    value ??= variable.assigned(true);
+    if (value !== null && typeof value !== 'string') return undefined;
+    const { edits } = variable;
+    if (edits.length === 0) return value;
+    let length = value?.length ?? 0;
+    for (let at = 0; at < edits.length; at++) {
+      const { kind, text, when } = edits[at]!;
+      if (!overrides || typeof text !== 'string' || (length += text.length) > LONGEST) return undefined;
+      if (kind === 'remove' && willExpand && overrides.allActive(when)) return undefined;
+    }
+    return joinEdits(overrides!, name, variable, value) as Peeked;
   }
-  const filled =
-    references.recall(inputs) ?? (references.measure(inputs) > LONGEST ? undefined : references.make(inputs));
-  return filled?.isOpen ? undefined : filled?.text;
-}
 
-export function peekValue(store: Store, name: Name, depth = 0): Peeked {
-  const filter = store.filterOf(name);
-  if (filter) return peekFiltered(store, name, filter, depth);
-  const known = store.expander.remembered(name);
-  if (known === 'volatile') return undefined;
-  if (known) return known.value === null || typeof known.value === 'string' ? known.value : undefined;
-  const raw = peekRaw(store, name);
-  return raw && peekExpanded(store, raw, depth);
-}
+  value(name: Name): Peeked {
+    const { store } = this;
+    const filter = store.filterOf(name);
+    const cell = store.expander.remembering(name);
+    if (cell) {
+      // Evaluating OVERRIDES may drop it.
+      if (cell.isVolatile && !store.expander.settledOverrides) return undefined;
+      this.isFleeting ||= cell.isVolatile;
+      const { value } = cell.result!;
+      if (!filter || cell.isVolatile) return value === null || typeof value === 'string' ? value : undefined;
+    }
+    // Reading its base remembers a conditional value without the filter.
+    if (filter && name.text.includes(':')) return undefined;
+    const raw = this.raw(name, true);
+    const text = raw && this.expanded(raw, name.text);
+    const value = filter && text ? store.host.python.knownFilter?.(filter, text) : text;
+    // It may have been remembered before it had a filter, and any write has the filter applied.
+    return !cell || cell.result!.value === value ? value : undefined;
+  }
 
-/** Any write has the filter applied again, so the remembered result must agree with what that would give. */
-function peekFiltered(store: Store, name: Name, filter: string, depth: number): Peeked {
-  // Reading its base remembers a conditional value without the filter.
-  if (name.text.includes(':')) return undefined;
-  const raw = peekRaw(store, name);
-  const text = raw && peekExpanded(store, raw, depth);
-  const value = text && store.host.python.knownFilter?.(filter, text);
-  const known = store.expander.rememberedEvenIfVolatile(name);
-  return !known || known.value === value ? value : undefined;
-}
+  expanded(text: string, label?: string): string | undefined {
+    if (!text.includes('${')) return text;
+    if (this.depth > DEEPEST) return undefined;
+    this.depth++;
+    let template: Template | undefined = templateOf(text);
+    for (let pass = 0; template?.isOpen; pass++) {
+      const before: Template = template;
+      template = pass < MOST_PASSES && ++this.steps < MOST_STEPS ? this.substitute(template, label) : undefined;
+      if (template?.isOpen) template = this.evaluate(template);
+      if (template?.text === before.text) break;
+    }
+    this.depth--;
+    return template?.text;
+  }
 
-/** Only where all are plain values. */
-export function peekFlags(store: Store, name: Name): Map<string, Value> | undefined {
-  const flags = store.lookup(name)?.publicFlags() ?? new Map<string, Value>();
-  for (const value of flags.values()) if (typeof value === 'object' && value !== null) return undefined;
-  return flags;
-}
+  /** Only where all are plain values. */
+  flags(name: Name): Map<string, Value> | undefined {
+    this.isFleeting ||= this.depth > 0;
+    const flags = this.store.lookup(name)?.publicFlags() ?? new Map<string, Value>();
+    for (const value of flags.values()) if (typeof value === 'object' && value !== null) return undefined;
+    return flags;
+  }
 
-export function peekFlag(store: Store, name: Name, flag: string, expand: boolean): Peeked {
-  // It may remember the flag as it was before its parent's write.
-  if (expand && store.isForgetful) return undefined;
-  const raw = store.lookup(name)?.flag(flag, true) ?? null;
-  if (typeof raw !== 'string') return raw === null ? null : undefined;
-  return expand ? peekExpanded(store, raw) : raw;
+  flag(name: Name, flag: string, expand: boolean): Peeked {
+    const { store } = this;
+    // It may remember the flag as it was before its parent's write.
+    if (expand && store.isForgetful) return undefined;
+    this.isFleeting ||= this.depth > 0;
+    const raw = store.lookup(name)?.flag(flag, true) ?? null;
+    if (typeof raw !== 'string') return raw === null ? null : undefined;
+    if (!expand || !raw.includes('${')) return raw;
+    const label = name.withFlag(flag);
+    const text = this.expanded(raw, label.text);
+    // What was remembered before a filter was set, say, holds until the next write.
+    const known = store.expander.remembering(label.withFlag(''));
+    return !known || known.result!.value === text ? text : undefined;
+  }
+
+  private substitute(template: Template, label: string | undefined): Template | undefined {
+    const { references } = template;
+    if (!references) return template;
+    const names = references.holes;
+    const inputs = new Array<string>(names.length);
+    for (let at = 0; at < names.length; at++) {
+      const name = names[at]!;
+      const value = name.text === label ? undefined : this.value(name);
+      if (value === undefined) return undefined;
+      inputs[at] = value ?? name.reference;
+    }
+    return filled(references, inputs);
+  }
+
+  private evaluate(template: Template): Template | undefined {
+    const { expressions } = template;
+    if (!expressions) return template;
+    const codes = expressions.holes;
+    const inputs = new Array<string>(codes.length);
+    for (let at = 0; at < codes.length; at++) {
+      const text = this.store.host.python.knownResult?.(codes[at]!, this);
+      if (text === undefined) return undefined;
+      inputs[at] = text;
+    }
+    return filled(expressions, inputs);
+  }
 }

@@ -86,7 +86,7 @@ export function restoreSnapshot(host: Host, snapshot: Snapshot): Store {
     if (content !== undefined) variable.content = unpack(host, content);
     if (weak !== undefined) variable.weak = unpack(host, weak);
     variable.edits = edits?.map(({ kind, text, when }) => ({ kind, text: unpack(host, text), when })) ?? NO_EDITS;
-    if (flags) variable.flags = new Map(flags.map(([flag, value]) => [flag, unpack(host, value)]));
+    for (const [flag, value] of flags ?? []) variable.take('flag', flag, unpack(host, value));
     store.put(name, variable);
     if (name.isComputed) computed.add(name);
   }
@@ -136,6 +136,7 @@ export function twinMaker(isFixed: (store: Store) => boolean): (store: Store) =>
     store.owner = {};
     twin.computedNames = [...store.computedNames];
     twin.exportedNames = [...store.exportedNames];
+    twin.unsetTexts = [...store.unsetTexts];
     twin.conditionals = store.conditionals.copy();
     twin.overrideInputs = store.overrideInputs;
     twin.filters = store.filters;

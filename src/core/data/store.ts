@@ -8,11 +8,12 @@ import { Expander } from './expander.js';
 import type { Expansion } from './expansion.js';
 import type { Change, History, Origin } from './history.js';
 import type { Handler, Host } from './host.js';
-import { type Conditional, conditional, type Name, nameOf } from './name.js';
+import { checksumOf, type Conditional, conditional, isUnknown, type Name, nameOf, unnamedConditional } from './name.js';
 import { NameTable } from './name-table.js';
 import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
 import { followOverrideInputs } from './override-inputs.js';
 import { Conditionals } from './overrides.js';
+import { asWhole } from './reads.js';
 import { isList, isTruthy, type Value } from './value.js';
 import { EMPTY, NO_EDITS, Variable, type Write, type WriteKey } from './variable.js';
 import type { Variables } from './variables.js';
@@ -26,18 +27,13 @@ export const SAW_RENAMED = '_FAILPARSINGERRORHANDLED';
 /** Outside a recording, each write is an occasion of its own. */
 let occasions = 0;
 
-function placeAmong(list: readonly Conditional[] | undefined, name: Name, suffix: string): number {
-  if (!list || !name.wasConditional) return -1;
-  let at = 0;
-  while (at < list.length && (list[at]!.name !== name || list[at]!.suffix !== suffix)) at++;
-  return at < list.length ? at : -1;
-}
-
 export class Store implements Variables {
   variables = new NameTable<Variable>();
   /** This layer's names that hold a reference, and those that were given an export flag. */
   computedNames: Name[] = [];
   exportedNames: Name[] = [];
+  /** What `renameText` has unset in this layer without a trace in `variables`. */
+  unsetTexts: string[] = [];
   conditionals: Conditionals;
   /** A write to one of these has OVERRIDES evaluated again. A write to any other does not, whatever it reads. */
   overrideInputs: ReadonlySet<Name>;
@@ -166,6 +162,17 @@ export class Store implements Variables {
     return this.expander.expand(text, label).value as string;
   }
 
+  /**
+   * A read that only succeeds, with true, for a name that this thread has never heard of. Most names that are made from
+   * a recipe's own are set nowhere, and are not worth interning.
+   */
+  lacks(text: string): boolean {
+    const checksum = checksumOf(text);
+    if (!this.expander.isAtRest || !isUnknown(text, checksum)) return false;
+    this.host.reads?.noteChecksum(checksum);
+    return true;
+  }
+
   text(name: string): string | undefined {
     return this.show(this.value(nameOf(name)));
   }
@@ -241,11 +248,8 @@ export class Store implements Variables {
     this.put(name, EMPTY);
     if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
     this.changed(name);
-    for (const { base, suffix } of name.shape.conditionals) {
-      const at = placeAmong(this.conditionalsOf(base), name, suffix);
-      if (at >= 0) this.conditionals.remove(base, at);
-      this.expander.forget(base);
-    }
+    const { conditionals } = name.shape;
+    for (let at = 0; at < conditionals.length; at++) this.unlist(conditionals[at]!, name.wasConditional);
   }
 
   setFlag(name: Name, flag: string, value: Value, origin?: Origin): void {
@@ -272,6 +276,24 @@ export class Store implements Variables {
     this.write(name, 'nothing', undefined, null);
     if (content === undefined) this.put(name, undefined);
     else this.put(name, new Variable(this.owner).take('content', undefined, content));
+  }
+
+  /**
+   * Like `rename`. Classes rename hundreds of variables that the recipe never set, such as PKGE:zlib-doc, which does no
+   * more than list the new name as a conditional value. Neither name is then interned.
+   */
+  renameText(from: string, to: string, origin?: Origin): void {
+    const checksum = checksumOf(from);
+    const isQuiet = this.host.reuse && !this.isForgetful && !origin && from !== to;
+    const source = isQuiet && unnamedConditional(from, checksum);
+    const target = source && unnamedConditional(to, checksumOf(to));
+    if (!target) return this.rename(nameOf(from), nameOf(to), origin);
+    this.host.reads?.noteChecksum(asWhole(checksum));
+    this.conditionals.hasUnnamed = true;
+    this.changed(target.base);
+    this.enlist(target, true);
+    this.unlist(source, true);
+    this.unsetTexts.push(from);
   }
 
   /** Moves the value, the edits and the conditional values, but no flags. */
@@ -354,15 +376,30 @@ export class Store implements Variables {
 
   private addConditionals(name: Name): void {
     const { conditionals } = name.shape;
-    for (let at = 0; at < conditionals.length; at++) {
-      const added = conditionals[at]!;
-      if (placeAmong(this.conditionalsOf(added.base), name, added.suffix) >= 0) continue;
-      name.wasConditional = true;
-      this.host.holder?.note(added.base);
-      this.conditionals.add(added);
-      if (added.base.isComputed) this.computedNames.push(added.base);
-      this.expander.forget(added.base);
-    }
+    if (conditionals.length === 0) return;
+    const { wasConditional } = name;
+    name.wasConditional = true;
+    for (let at = 0; at < conditionals.length; at++) this.enlist(conditionals[at]!, wasConditional);
+  }
+
+  private placeOf(one: Conditional, mayBeListed: boolean): number {
+    this.host.reads?.note(one.base);
+    return mayBeListed || this.conditionals.hasUnnamed ? this.conditionals.find(one) : -1;
+  }
+
+  private enlist(one: Conditional, mayBeListed: boolean): void {
+    if (this.placeOf(one, mayBeListed) >= 0) return;
+    const { base } = one;
+    this.host.holder?.note(base);
+    this.conditionals.add(one);
+    if (base.isComputed) this.computedNames.push(base);
+    this.expander.forget(base);
+  }
+
+  private unlist(one: Conditional, mayBeListed: boolean): void {
+    const at = this.placeOf(one, mayBeListed);
+    if (at >= 0) this.conditionals.remove(one.base, at);
+    this.expander.forget(one.base);
   }
 
   private checkSpelling(name: Name, origin: Origin | undefined): void {

@@ -3,16 +3,25 @@
  * share one string, which was scanned and hashed when it was first made.
  */
 import { LONGEST_REMEMBERED, MOST_REFERENCES, tooManyReferences } from '../limits.js';
+import { NOTHING } from '../lists.js';
 import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
 const REMEMBERED_RESULTS = 4;
 const GENERATION_SIZE = 4000;
 
+/** Tells most lists of inputs apart, with no need to fetch the remembered ones from memory. */
+function sketchOf(inputs: readonly string[]): number {
+  let sketch = 0;
+  for (let at = 0; at < inputs.length; at++) sketch = (Math.imul(sketch, 61) + inputs[at]!.length) & 0x3fffffff;
+  return sketch;
+}
+
 /** Literal text with a hole between each two literals. */
 export class Holes<Hole> {
-  private readonly results: { inputs: readonly string[]; output: Template }[] = [];
-  private oldest = 0;
+  /** For each result its sketch, its inputs and its output. */
+  private readonly results: (number | readonly string[] | Template)[] = NOTHING.slice();
+  private made = 0;
 
   constructor(
     readonly literals: readonly string[],
@@ -21,10 +30,12 @@ export class Holes<Hole> {
 
   recall(inputs: readonly string[]): Template | undefined {
     const { results } = this;
-    search: for (let index = 0; index < results.length; index++) {
-      const result = results[index]!;
-      for (let at = 0; at < inputs.length; at++) if (result.inputs[at] !== inputs[at]) continue search;
-      return result.output;
+    const sketch = sketchOf(inputs);
+    search: for (let place = 0; place < results.length; place += 3) {
+      if ((results[place] as number) - sketch !== 0) continue;
+      const known = results[place + 1] as readonly string[];
+      for (let at = 0; at < inputs.length; at++) if (known[at] !== inputs[at]) continue search;
+      return results[place + 2] as Template;
     }
     return undefined;
   }
@@ -35,8 +46,14 @@ export class Holes<Hole> {
     for (let at = 0; at < inputs.length; at++) text += inputs[at]! + literals[at + 1]!;
     const output = templateOf(text);
     if (text.length > LONGEST_REMEMBERED) return output;
-    results[this.oldest] = { inputs, output };
-    this.oldest = (this.oldest + 1) % REMEMBERED_RESULTS;
+    if (results.length < 3 * REMEMBERED_RESULTS) results.push(sketchOf(inputs), inputs, output);
+    else {
+      // Most results never come up again. Replacing the newest lets them die young, and keeps the others for longer.
+      const place = 3 * ((this.made++ >> 3) % REMEMBERED_RESULTS);
+      results[place] = sketchOf(inputs);
+      results[place + 1] = inputs;
+      results[place + 2] = output;
+    }
     return output;
   }
 

@@ -1,4 +1,5 @@
 import { LONGEST_REMEMBERED } from '../limits.js';
+import { NOTHING } from '../lists.js';
 import type { EditKind } from './name.js';
 import type { Template } from './template.js';
 import { isList, type Value } from './value.js';
@@ -9,9 +10,16 @@ export interface Edit {
   readonly when: readonly string[];
 }
 
-export const NO_EDITS: readonly Edit[] = [];
+export const NO_EDITS: readonly Edit[] = NOTHING;
 /** Flags with this prefix hold the ??= default of the flag named by the rest. */
 const WEAK_FLAG = '_defaultval_flag_';
+
+const WEAK_BIT = 1 << 29;
+
+function bitOf(flag: string): number {
+  const { length } = flag;
+  return length === 0 ? 1 : 1 << ((flag.charCodeAt(0) + 5 * flag.charCodeAt(length >> 1) + 11 * length) % 29);
+}
 
 /** The ways to write to a variable. The key is a flag's name, or the shape of an edit. */
 export type Write = 'content' | 'weak' | 'edit' | 'dropEdits' | 'flag' | 'dropFlag' | 'nothing';
@@ -65,7 +73,9 @@ export class Variable {
   content: Value | undefined = undefined;
   weak: Value | undefined = undefined;
   edits = NO_EDITS;
-  flags: Map<string, Value> | undefined = undefined;
+  flags: ReadonlyMap<string, Value> | undefined = undefined;
+  /** Has the bit of each flag that it ever had. Most flags that are asked for are absent. */
+  private flagBits = 0;
   /** The last results of applying `edits`. Handing out the same string again spares comparing it. */
   joined: Joined[] | undefined = undefined;
   /** What the signer made of the flags. A write to them drops it. */
@@ -96,9 +106,17 @@ export class Variable {
 
   flag(flag: string, withWeak: boolean): Value {
     const { flags } = this;
-    if (!flags) return null;
-    const value = flags.get(flag);
-    return value !== undefined || !withWeak ? (value ?? null) : (flags.get(weakFlagName(flag)) ?? null);
+    const value = this.flagBits & bitOf(flag) ? flags!.get(flag) : undefined;
+    if (value !== undefined || !withWeak || !(this.flagBits & WEAK_BIT)) return value ?? null;
+    return flags!.get(weakFlagName(flag)) ?? null;
+  }
+
+  /** Whether `publicFlags` would have it. */
+  hasFlag(flag: string): boolean {
+    const { flags, flagBits } = this;
+    return Boolean(
+      (flagBits & bitOf(flag) && flags!.has(flag)) || (flagBits & WEAK_BIT && flags!.has(weakFlagName(flag))),
+    );
   }
 
   /** The flags that layers see: weak defaults count, and names that start with `_` or `:` are the engine's. */
@@ -116,8 +134,11 @@ export class Variable {
   take(write: Write, key: WriteKey, value: Value): this {
     this.steps = undefined;
     if (write === 'content') this.content = value;
-    else if (write === 'flag') this.writableFlags().set(key as string, value);
-    else if (write === 'weak') this.weak = value;
+    else if (write === 'flag') {
+      const flag = key as string;
+      this.writableFlags().set(flag, value);
+      this.flagBits |= bitOf(flag) | (flag[0] === '_' && flag.startsWith(WEAK_FLAG) ? WEAK_BIT : 0);
+    } else if (write === 'weak') this.weak = value;
     else if (write === 'dropFlag') {
       const flags = this.writableFlags();
       flags.delete(key as string);
@@ -138,7 +159,7 @@ export class Variable {
     let before: Step | undefined;
     let count = 0;
     for (let step = this.steps; step; before = step, step = step.next) {
-      if (step.write === write && isSame(step.value, value) && isSameKey(step.key, key)) {
+      if (step.write === write && isSameKey(step.key, key) && isSame(step.value, value)) {
         if (before) {
           before.next = step.next;
           step.next = this.steps;
@@ -160,6 +181,7 @@ export class Variable {
     copy.weak = this.weak;
     copy.edits = this.edits;
     copy.flags = this.flags;
+    copy.flagBits = this.flagBits;
     copy.traits = this.traits;
     copy.isExported = this.isExported;
     copy.template = this.template;
@@ -177,7 +199,7 @@ export class Variable {
       this.flags = flags;
       this.ownsFlags = true;
     }
-    return this.flags;
+    return this.flags as Map<string, Value>;
   }
 }
 

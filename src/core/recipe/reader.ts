@@ -6,6 +6,7 @@ import { isMetadataFailure, MetadataError, type Place, SkipRecipe } from '../err
 import type { Files } from '../files.js';
 import { addFragments } from '../layers/fragments.js';
 import { DEEPEST_INCLUDE, MOST_INCLUDES } from '../limits.js';
+import { mapped } from '../lists.js';
 import { Level } from '../log.js';
 import { releaseOf } from '../release.js';
 import { SyntaxErrors } from '../syntax/parser.js';
@@ -79,7 +80,7 @@ export class Reader {
 
   /** The value of BBINCLUDED. */
   includedFiles(store: Store): string {
-    return [...store.list(BASE_FILE_LIST), ...store.list(FILE_LIST)].map((path) => this.absolute(path)).join(' ');
+    return mapped([...store.list(BASE_FILE_LIST), ...store.list(FILE_LIST)], (path) => this.absolute(path)).join(' ');
   }
 
   /** Reads a file that the engine or the command line names, looking along BBPATH. */
@@ -157,7 +158,7 @@ export class Reader {
     const isPath = name.startsWith('/') || name.endsWith('.bbclass');
     const folders = [`classes-${store.rawText('__bbclasstype')}`, 'classes'];
     const missed = [];
-    for (const spelling of isPath ? [name] : folders.map((folder) => `${folder}/${name}.bbclass`)) {
+    for (const spelling of isPath ? [name] : mapped(folders, (folder) => `${folder}/${name}.bbclass`)) {
       const { found, tried } = this.search(store, '', spelling);
       missed.push(...tried.filter((path) => path !== found));
       if (!found) continue;

@@ -3,6 +3,7 @@ import { nameOf } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import { isTruthy, Table, toBoolean } from '../data/value.js';
 import { MetadataError } from '../errors.js';
+import { mapped } from '../lists.js';
 import { Level } from '../log.js';
 import { dependencyNames } from '../text/dependency-list.js';
 import { fileNameOf } from '../text/paths.js';
@@ -98,14 +99,14 @@ function byFlag(tasks: readonly Described[]): Table {
 }
 
 export function describeTasks(store: Store, tasks: readonly string[]): void {
-  const described = [...new Set(tasks.map((task) => store.expand(task)))].map((task): Described => {
+  const described = mapped([...new Set(mapped(tasks, (task) => store.expand(task)))], (task): Described => {
     const name = nameOf(task);
     store.setFlag(name, 'task', 1);
     const flags: [GraphFlag, string][] = [];
-    const present = store.flags(name);
+    const present = store.lookup(name)!;
     for (const flag of GRAPH_FLAGS) {
-      if (!present.has(flag)) continue;
-      const text = store.flagText(task, flag) ?? '';
+      if (!present.hasFlag(flag)) continue;
+      const text = store.show(store.flag(name, flag)) ?? '';
       if (text !== '1' && (SWITCHES as readonly string[]).includes(flag)) {
         store.host.log(
           Level.warn,
@@ -114,7 +115,7 @@ export function describeTasks(store: Store, tasks: readonly string[]): void {
       }
       flags.push([flag, text]);
     }
-    return [task, predecessorsOf(store, task).map((one) => store.expand(one)), flags];
+    return [task, mapped(predecessorsOf(store, task), (one) => store.expand(one)), flags];
   });
   store.set(GRAPH_TASKS, described);
   store.set('_task_deps', byFlag(described));
@@ -144,11 +145,12 @@ function summariseTasks(
     );
     return existing.get(listed)!;
   };
-  return store.list<Described>(GRAPH_TASKS).map(([name, after, flags]) => {
+  return mapped(store.list<Described>(GRAPH_TASKS), ([name, after, flags]) => {
     const task: TaskSummary = { name, after, baseHash: hashes.get(name) };
     for (const [flag, text] of flags) if (text || flag !== 'depends') task[flag] = text;
-    task.stampExtra = store.flagText(name, 'stamp-extra-info') || undefined;
-    const listed = store.flagText(name, 'file-checksums');
+    const variable = nameOf(name);
+    task.stampExtra = store.show(store.flag(variable, 'stamp-extra-info')) || undefined;
+    const listed = store.show(store.flag(variable, 'file-checksums'));
     if (listed) task.checksummed = existing.get(listed) ?? examine(listed);
     return task;
   });
@@ -167,6 +169,7 @@ export function summarise(
     return isTruthy(value) ? store.show(value)! : '';
   };
   const names = (name: string): string[] => dependencyNames(text(name));
+  const ownNames = (name: string): string[] => (store.lacks(name) ? [] : names(name));
   const pn = text('PN') || fileNameOf(id).replace(/^([^_]*)(_.*)?\.bb$/, '$1');
   const packageNames = words(text('PACKAGES'));
   if (packageNames.length === 0) packageNames.push(pn);
@@ -174,7 +177,7 @@ export function summarise(
     id,
     pn,
     provides: [...new Set([pn, ...names('PROVIDES')])],
-    rprovides: [...new Set([...names('RPROVIDES'), ...packageNames.flatMap((name) => names(`RPROVIDES:${name}`))])],
+    rprovides: [...new Set([...names('RPROVIDES'), ...packageNames.flatMap((name) => ownNames(`RPROVIDES:${name}`))])],
   };
   const skipped = store.rawText(SKIPPED);
   if (skipped) return { ...offer, rprovides: [...offer.rprovides, ...packageNames], skipped: store.expand(skipped) };
@@ -192,10 +195,10 @@ export function summarise(
     preference,
     inWorld: !toBoolean(text('EXCLUDE_FROM_WORLD'), 'EXCLUDE_FROM_WORLD'),
     depends: [...new Set(names('DEPENDS'))],
-    packages: [...new Set(packageNames)].map((name) => ({
+    packages: mapped([...new Set(packageNames)], (name) => ({
       name,
-      rdepends: rdepends.concat(names(`RDEPENDS:${name}`)),
-      rrecommends: rrecommends.concat(names(`RRECOMMENDS:${name}`)),
+      rdepends: rdepends.concat(ownNames(`RDEPENDS:${name}`)),
+      rrecommends: rrecommends.concat(ownNames(`RRECOMMENDS:${name}`)),
     })),
     dynamicPackages: words(text('PACKAGES_DYNAMIC')),
     tasks: summariseTasks(store, hashes, probe),

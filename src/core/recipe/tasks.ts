@@ -2,6 +2,7 @@
 import { nameOf } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import { MetadataError } from '../errors.js';
+import { mapped } from '../lists.js';
 
 export const TASK_LIST = '__BBTASKS';
 
@@ -18,8 +19,8 @@ export function addTask(store: Store, name: string, before: readonly string[], a
   store.setFlag(nameOf(task), 'task', 1);
   const tasks = store.list(TASK_LIST);
   if (!tasks.includes(task)) store.set(TASK_LIST, [...tasks, task]);
-  store.setFlag(nameOf(task), 'deps', [...new Set([...predecessorsOf(store, task), ...after.map(taskName)])]);
-  for (const later of before.map(taskName)) {
+  store.setFlag(nameOf(task), 'deps', [...new Set([...predecessorsOf(store, task), ...mapped(after, taskName)])]);
+  for (const later of mapped(before, taskName)) {
     const known = predecessorsOf(store, later);
     if (!known.includes(task)) store.setFlag(nameOf(later), 'deps', [task, ...known]);
   }

@@ -4,6 +4,7 @@ import { nameOf } from '../data/name.js';
 import { SAW_RENAMED, type Store } from '../data/store.js';
 import { isTruthy } from '../data/value.js';
 import { AlreadyReported, MetadataError, SkipRecipe } from '../errors.js';
+import { mapped } from '../lists.js';
 import { releaseOf } from '../release.js';
 import { words } from '../text/words.js';
 import { ANONYMOUS_LIST } from './definitions.js';
@@ -52,9 +53,9 @@ function resolveVirtualProviders(store: Store, tasks: readonly string[]): void {
     if (chosen) return chosen;
     throw new MetadataError(`${name} is in BB_RECIPE_VIRTUAL_PROVIDERS, but PREFERRED_PROVIDER_${name} is not set`);
   };
-  store.set('DEPENDS', depends.map(resolve).join(' '), { file: 'virtual providers', line: 0 });
+  store.set('DEPENDS', mapped(depends, resolve).join(' '), { file: 'virtual providers', line: 0 });
   for (const task of tasks) {
-    const entries = words(store.flagText(task, 'depends')).map((entry) => {
+    const entries = mapped(words(store.flagText(task, 'depends')), (entry) => {
       const [name, needed, ...more] = entry.split(':');
       if (needed !== undefined && more.length === 0) return `${resolve(name!)}:${needed}`;
       throw new MetadataError(`${task}[depends] holds "${entry}"`, undefined, 'Each entry must be RECIPE:TASK.');
@@ -71,7 +72,7 @@ export function runAnonymousFunctions(store: Store): void {
 function finalise(reader: Reader, store: Store, file: string, sign: () => void): void {
   if (store.raw(nameOf(SAW_RENAMED)) === true) throw new AlreadyReported();
   const isCurrent = releaseOf(store) !== '2.8';
-  const deferred = store.list<Deferred>(DEFERRED_LIST).map(([classes]) => classes);
+  const deferred = mapped(store.list<Deferred>(DEFERRED_LIST), ([classes]) => classes);
   if (isCurrent) fire(store, 'bb.event.RecipePreDeferredInherits', file, deferred.length ? deferred : ['']);
   reader.gatheringSyntaxErrors(() => inheritDeferred(reader, store));
   registerHandlers(store);

@@ -4,10 +4,11 @@ import { checksumOf, detached, knownName, mayBeKnown, type Name, nameOf } from '
 import { asWhole } from '../data/reads.js';
 import type { Store } from '../data/store.js';
 import { isTruthy } from '../data/value.js';
+import { mapped, NOTHING, trimmed } from '../lists.js';
 import type { Release } from '../release.js';
 import { sorted, words } from '../text/words.js';
 import { Input, Notes, notesOn } from './input.js';
-import { isCallable, NONE, Premises, type Readings } from './premises.js';
+import { isCallable, Premises, type Readings } from './premises.js';
 import { shellCalls } from './shell-calls.js';
 import type { Traits } from './traits.js';
 
@@ -39,12 +40,13 @@ function remembering<Result>(make: (found: string[]) => Result): (text: string |
 }
 
 export const wordSet = remembering((found) => new Set(found));
-const nameList = remembering((found) => found.map(nameOf));
+const nameList = remembering((found) => mapped(found, nameOf));
 
 function joinTests(all: Tests | undefined, more: Tests): Tests {
   if (!all) return more;
   const joined = new Map(all);
-  for (const [variable, items] of more) joined.set(variable, [...new Set([...(all.get(variable) ?? NONE), ...items])]);
+  for (const [variable, items] of more)
+    joined.set(variable, [...new Set([...(all.get(variable) ?? NOTHING), ...items])]);
   return joined;
 }
 
@@ -53,12 +55,11 @@ export class Derivation {
   /** What the input at hand rests on, what it needs so far, and the names that its [vardepsexclude] takes out. */
   private premises!: Premises;
   private needs: Notes[] = [];
-  private excluded: readonly Name[] = NONE;
-  /**
-   * [vardeps] lists hundreds of names for each recipe that nothing else mentions, such as pkg_prerm:zlib-doc. Interning
-   * those would double a thread's memory, so they live only here, by checksum.
-   */
-  private readonly strangers = new Map<number, Notes>();
+  private excluded: readonly Name[] = NOTHING;
+  /** These become the premises' lists of the same names. */
+  private calls: (Name | boolean)[] = [];
+  private foreignNames: Name[] = [];
+  private tests: (Name | string | undefined)[] = [];
 
   constructor(
     private readonly store: Store,
@@ -92,7 +93,7 @@ export class Derivation {
       if (traits.kind === 'shell') this.addCalls(shellCalls(premises.script, this.rules.release, name, traits.flags));
       value = this.text(premises);
     }
-    for (const unwanted of store.show(traits.flags.get('vardepvalueexclude') ?? null)?.split('|') ?? NONE) {
+    for (const unwanted of store.show(traits.flags.get('vardepvalueexclude') ?? null)?.split('|') ?? NOTHING) {
       if (unwanted) value = value?.replaceAll(unwanted, '') ?? null;
     }
     this.need(traits.counted);
@@ -107,7 +108,10 @@ export class Derivation {
 
   private begin(name: Name, readings: Readings): Premises {
     this.needs = [];
-    this.excluded = NONE;
+    this.calls = [];
+    this.foreignNames = [];
+    this.tests = [];
+    this.excluded = NOTHING;
     this.premises = new Premises(readings, new Input(name.text), this.rules);
     // Only Python knows whether an object still prints the same.
     if (typeof readings.raw === 'object' && readings.raw !== null) this.premises.isComplete = false;
@@ -115,9 +119,13 @@ export class Derivation {
   }
 
   private end(value: string | null): Premises {
-    const { premises, needs } = this;
+    const { premises, foreignNames } = this;
     premises.input.value = value;
-    if (needs.length) premises.input.needs = needs;
+    premises.input.needs = trimmed(this.needs);
+    premises.calls = trimmed(this.calls);
+    premises.foreignNames = trimmed(foreignNames);
+    if (foreignNames.length) premises.foreignCalls = mapped(foreignNames, ({ checksum }) => asWhole(checksum));
+    premises.tests = trimmed(this.tests);
     premises.noteReads(this.store);
     return premises;
   }
@@ -140,20 +148,20 @@ export class Derivation {
     }
   }
 
+  /**
+   * [vardeps] lists hundreds of names for each recipe that nothing else mentions, such as pkg_prerm:zlib-doc. Interning
+   * those would double a thread's memory, so they get notes without a name.
+   */
   private needWord(text: string, start: number, end: number): void {
     const checksum = checksumOf(text, start, end);
-    const word = text.slice(start, end);
+    const word = detached(text.slice(start, end));
     const name = mayBeKnown(checksum) ? knownName(word) : undefined;
     if (name) return this.needOne(name);
-    let stranger = this.strangers.get(checksum);
     // Only the Python libraries can say whether they hold a dotted name.
-    if (stranger ? stranger.text !== word : word.includes('.') || word.endsWith(']')) return this.needOne(nameOf(word));
-    if (!stranger) {
-      this.strangers.set(checksum, (stranger = new Notes(detached(word), undefined)));
-      this.store.host.reads?.noteChecksum(asWhole(checksum));
-    }
+    if (word.includes('.') || text[end - 1] === ']') return this.needOne(nameOf(word));
+    this.store.host.reads?.noteChecksum(asWhole(checksum));
     this.premises.isComplete = false;
-    this.needs.push(stranger);
+    this.needs.push(new Notes(word, undefined));
   }
 
   private python(name: Name, code: string, { flags }: Traits): string {
@@ -201,16 +209,15 @@ export class Derivation {
 
   /** Only a call of a variable or of a library function counts. */
   private addCalls(calls: readonly Name[]): void {
-    const { store, premises } = this;
+    const { store } = this;
     for (let at = 0; at < calls.length; at++) {
       const name = calls[at]!;
       let counts;
-      if (name.wasEverHeld) premises.calls.push(name, (counts = isCallable(store, name)));
+      if (name.wasEverHeld) this.calls.push(name, (counts = isCallable(store, name)));
       else {
         name.isCalled = true;
         // The mark lasts only while something holds the name.
-        premises.foreignNames.push(name);
-        premises.foreignCalls.push(asWhole(name.checksum));
+        this.foreignNames.push(name);
         counts = store.host.python.hasLibraryFunction(name);
       }
       if (counts && !name.text.startsWith('__')) this.needOne(name);
@@ -224,7 +231,7 @@ export class Derivation {
       const name = nameOf(variable);
       if (this.excluded.includes(name) || this.rules.ignored.has(name)) continue;
       const text = this.store.show(this.store.value(name));
-      this.premises.tests.push(name, text);
+      this.tests.push(name, text);
       const present = wordSet(text);
       for (const item of sorted(new Set(tests.get(variable)))) {
         value += `\n${variable}{${item}} = ${words(item).every((word) => present.has(word)) ? 'Set' : 'Unset'}`;

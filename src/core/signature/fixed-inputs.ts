@@ -5,6 +5,7 @@
 import { countOfDisturbances, countOfLateDefinitions, type Name } from '../data/name.js';
 import { asWhole } from '../data/reads.js';
 import type { Store } from '../data/store.js';
+import { mapped, NOTHING } from '../lists.js';
 import type { Input, Notes } from './input.js';
 import type { Premises } from './premises.js';
 
@@ -52,7 +53,8 @@ export class FixedInputs {
 
   /** `subject` is the variable that was read for the input, with nothing to expand. */
   offer(notes: Notes, input: Input, subject: Name | undefined, premises: Premises | undefined): void {
-    if (!this.store.host.reuse || (subject && !subject.isUndisturbed)) return;
+    // Most names that come up for the first time are made from the recipe's own, and never come up again.
+    if (notes.uses === 0 || !this.store.host.reuse || (subject && !subject.isUndisturbed)) return;
     if (premises && (!premises.isComplete || premises.tests.length)) return;
     const called = premises?.calls.filter((call) => typeof call !== 'boolean') ?? [];
     const names = subject ? [...called, subject] : called;
@@ -63,9 +65,9 @@ export class FixedInputs {
     notes.disturbances = countOfDisturbances();
     notes.fixedNames = names;
     notes.fixedBy = premises;
-    notes.fixedReads = called
-      .map(({ checksum }) => asWhole(checksum))
-      .concat(premises?.foreignCalls ?? [], subject?.checksum ?? []);
+    const checksums = [...mapped(called, ({ checksum }) => asWhole(checksum)), ...(premises?.foreignCalls ?? NOTHING)];
+    if (subject) checksums.push(subject.checksum);
+    notes.fixedReads = checksums.slice();
   }
 
   private currentEra(): Era {

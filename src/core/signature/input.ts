@@ -1,5 +1,6 @@
 /** The things that enter signatures, and what a thread remembers about their names from one recipe to the next. */
 import { type Name, nameOf } from '../data/name.js';
+import { NOTHING } from '../lists.js';
 import type { Premises } from './premises.js';
 
 /** A variable, flag or library function as it enters signatures. Recipes share one while its premises hold. */
@@ -11,27 +12,24 @@ export class Input {
   needs: readonly Notes[] = NOTHING;
   /** It is a shell function, which also needs every exported variable. */
   needsExports = false;
-  /** The name and the value as UTF-8, once it comes up again. Null after its first hash. */
-  bytes: Uint8Array | null | undefined = undefined;
+  /** Where Layout has archived its bytes. */
+  edition = 0;
+  start = 0;
+  size = 0;
 
   constructor(readonly text: string) {}
 }
 
-const NOTHING: readonly never[] = [];
-
 export class Notes {
-  /** The signer that last met the name, and what it made of it. */
+  /** The signer that last met the name, and its number there. */
   signer = 0;
-  input: Input | undefined = undefined;
+  number = 0;
   /** See FixedInputs. */
   fixedIn: object | undefined = undefined;
   fixed: Input | undefined = undefined;
   fixedReads: readonly number[] = NOTHING;
   notedIn = 0;
   disturbances = 0;
-  /** A bit for each task that reaches it, among those being hashed. */
-  reachedBy = 0;
-  isPending = false;
   /** Its place among the names that come up often, and how often it came up before it had one. */
   rank = -1;
   uses = 0;

@@ -8,43 +8,57 @@ const MOST_RANKED = 20_000;
 const BEYOND_THE_FIRST_PLANE = /[\ud800-\udfff]/;
 
 let ranked: Notes[] = [];
-let present = new Uint8Array(0);
+/** By rank, the number that the signer gave the name, or zero. */
+let present = new Int32Array(0);
 let waiting: Notes[] = [];
 let sorts = 0;
 /** JavaScript's own comparison is quicker, and differs from Python's only for names with surrogates. */
 let compare = (a: Notes, b: Notes): number => (a.text < b.text ? -1 : a.text === b.text ? 0 : 1);
 
-function merge(many: readonly Notes[], few: readonly Notes[]): Notes[] {
-  const merged: Notes[] = [];
-  let from = 0;
-  for (let at = 0; at < few.length; at++) {
-    const notes = few[at]!;
-    let low = from;
-    // Newcomers come in clusters, such as FILES:zlib-dbg and FILES:zlib-dev.
-    let high = low < many.length && compare(many[low]!, notes) > 0 ? low : many.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (compare(many[middle]!, notes) > 0) high = middle;
-      else low = middle + 1;
-    }
-    while (from < low) merged.push(many[from++]!);
-    merged.push(notes);
+/** Where it belongs among the ranked names, given that this is not before `low`. */
+function placeOf(notes: Notes, low: number): number {
+  // Newcomers come in clusters, such as FILES:zlib-dbg and FILES:zlib-dev.
+  let high = low < ranked.length && compare(ranked[low]!, notes) > 0 ? low : ranked.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (compare(ranked[middle]!, notes) > 0) high = middle;
+    else low = middle + 1;
   }
-  while (from < many.length) merged.push(many[from++]!);
-  return merged;
+  return low;
 }
 
 function rank(): void {
   if (ranked.length > MOST_RANKED) {
     for (const notes of ranked.splice(0)) [notes.rank, notes.uses] = [-1, 0];
   }
-  ranked = merge(ranked, waiting.sort(compare));
+  const merged: Notes[] = [];
+  let from = 0;
+  for (const notes of waiting.sort(compare)) {
+    for (const place = placeOf(notes, from); from < place; from++) merged.push(ranked[from]!);
+    merged.push(notes);
+  }
+  ranked = merged.concat(ranked.slice(from));
   ranked.forEach((notes, at) => (notes.rank = at));
-  present = new Uint8Array(ranked.length);
+  present = new Int32Array(ranked.length);
   waiting = [];
 }
 
-export function sortedByName(all: readonly Notes[]): Notes[] {
+function noteNewcomer(notes: Notes): void {
+  if (++notes.uses === USES_FOR_A_RANK) waiting.push(notes);
+  if (notes.uses === 1 && BEYOND_THE_FIRST_PLANE.test(notes.text)) compare = (a, b) => byCodePoint(a.text, b.text);
+}
+
+export interface Order {
+  /** The signer's numbers, in order of name. */
+  readonly numbers: Int32Array;
+  /**
+   * A word that had no name when it was listed may have been listed again, or given a name since. Only one of them is in
+   * `numbers`. Here each of the others is followed by the number that stands in for it.
+   */
+  readonly twins: readonly number[];
+}
+
+export function orderByName(all: readonly Notes[]): Order {
   if (++sorts >= SORTS_BETWEEN_RANKINGS && waiting.length) {
     sorts = 0;
     rank();
@@ -52,16 +66,28 @@ export function sortedByName(all: readonly Notes[]): Notes[] {
   const newcomers: Notes[] = [];
   for (let at = 0; at < all.length; at++) {
     const notes = all[at]!;
-    if (notes.rank >= 0) present[notes.rank] = 1;
+    if (notes.rank >= 0) present[notes.rank] = notes.number;
     else {
       newcomers.push(notes);
-      if (!notes.name) continue;
-      if (++notes.uses === USES_FOR_A_RANK) waiting.push(notes);
-      if (notes.uses === 1 && BEYOND_THE_FIRST_PLANE.test(notes.text)) compare = (a, b) => byCodePoint(a.text, b.text);
+      if (notes.name) noteNewcomer(notes);
     }
   }
-  const regulars: Notes[] = [];
-  for (let at = 0; at < present.length; at++) if (present[at]) regulars.push(ranked[at]!);
+  newcomers.sort(compare);
+  const numbers = new Int32Array(all.length);
+  const twins: number[] = [];
+  let count = 0;
+  for (let at = 0, from = 0; at <= newcomers.length; at++) {
+    let notes = at < newcomers.length ? newcomers[at] : undefined;
+    for (const place = notes ? placeOf(notes, from) : ranked.length; from < place; from++)
+      if (present[from]) numbers[count++] = present[from]!;
+    if (!notes) break;
+    while (at + 1 < newcomers.length && newcomers[at + 1]!.text === notes.text) {
+      const twin = newcomers[++at]!;
+      twins.push(twin.name ? notes.number : twin.number, twin.name ? twin.number : notes.number);
+      if (twin.name) notes = twin;
+    }
+    numbers[count++] = notes.number;
+  }
   present.fill(0);
-  return merge(regulars, newcomers.sort(compare));
+  return { numbers: numbers.subarray(0, count), twins };
 }

@@ -6,10 +6,11 @@ import { hasKey } from '../data/keys.js';
 import { countOfLateDefinitions, type Name } from '../data/name.js';
 import type { Store } from '../data/store.js';
 import type { Value } from '../data/value.js';
+import { NOTHING } from '../lists.js';
 import type { Input } from './input.js';
 
-export const NONE: readonly never[] = [];
 const MOST_KEPT = 5;
+const NO_NUMBERS: readonly number[] = [];
 
 function isSameList(a: readonly unknown[], b: readonly unknown[]): boolean {
   if (a === b) return true;
@@ -23,13 +24,13 @@ export class Readings {
   /** The unexpanded text, or the digest of a library function. */
   raw: Value = null;
   /** What expanding it met. */
-  references: readonly Name[] = NONE;
-  expressions: readonly string[] = NONE;
-  removals: readonly string[] = NONE;
+  references: readonly Name[] = NOTHING;
+  expressions: readonly string[] = NOTHING;
+  removals: readonly string[] = NOTHING;
   /** The expanded text of a shell function. */
   script = '';
   /** The expanded flags that list names, [vardepsexclude] first. */
-  lists: readonly string[] = NONE;
+  lists: readonly string[] = NOTHING;
 
   equals(other: Readings): boolean {
     return (
@@ -50,12 +51,12 @@ export function isCallable(store: Store, name: Name): boolean {
 /** The readings behind an input, with the further questions that they led to. */
 export class Premises extends Readings {
   /** The called names that some datastore has held, each followed by whether it counted. */
-  readonly calls: (Name | boolean)[] = [];
+  calls: readonly (Name | boolean)[] = NOTHING;
   /** The others, and their checksums. Most calls are of Python's or the host's own functions. */
-  readonly foreignNames: Name[] = [];
-  readonly foreignCalls: number[] = [];
+  foreignNames: readonly Name[] = NOTHING;
+  foreignCalls: readonly number[] = NO_NUMBERS;
   /** The variables that were tested for words, each followed by its text. */
-  readonly tests: (Name | string | undefined)[] = [];
+  tests: readonly (Name | string | undefined)[] = NOTHING;
   /** False when the input rests on more than is noted here. */
   isComplete = true;
   next: Premises | undefined = undefined;
@@ -80,12 +81,13 @@ export class Premises extends Readings {
   /** Asks the further questions again, in their order. */
   holdIn(store: Store): boolean {
     const { calls, foreignCalls, tests } = this;
-    if (foreignCalls.length && this.lateDefinitions !== countOfLateDefinitions()) return false;
+    const hasForeignCalls = foreignCalls !== NO_NUMBERS;
+    if (hasForeignCalls && this.lateDefinitions !== countOfLateDefinitions()) return false;
     for (let at = 0; at < calls.length; at += 2)
       if (isCallable(store, calls[at] as Name) !== calls[at + 1]) return false;
     for (let at = 0; at < tests.length; at += 2)
       if (store.show(store.value(tests[at] as Name)) !== tests[at + 1]) return false;
-    this.noteReads(store);
+    if (hasForeignCalls) this.noteReads(store);
     return true;
   }
 

@@ -2,6 +2,7 @@
 import { type Name, nameOf } from '../data/name.js';
 import type { Value } from '../data/value.js';
 import { MetadataError } from '../errors.js';
+import { mapped } from '../lists.js';
 import type { Release } from '../release.js';
 import { commandsIn, ShellSyntaxError } from './shell/commands.js';
 
@@ -13,7 +14,7 @@ export function shellCalls(script: string, release: Release, name: Name, flags: 
   let calls = known.get(script);
   if (calls) return calls;
   try {
-    calls = commandsIn(script, release).map(nameOf);
+    calls = mapped(commandsIn(script, release), nameOf);
   } catch (error) {
     if (!(error instanceof ShellSyntaxError)) throw error;
     // Prepended and expanded text shifts the lines, so the place is the function's start.

@@ -6,13 +6,15 @@ import type { Store } from '../data/store.js';
 import { type Template, templateOf } from '../data/template.js';
 import type { Value } from '../data/value.js';
 import { MetadataError } from '../errors.js';
+import { mapped, NOTHING } from '../lists.js';
 import { releaseOf } from '../release.js';
 import { words } from '../text/words.js';
 import { Closure } from './closure.js';
 import { Derivation, type Rules, wordSet } from './derivation.js';
 import { FixedInputs } from './fixed-inputs.js';
 import { Input, type Notes, notesOn } from './input.js';
-import { keep, type Keeper, NONE, type Premises, Readings, recall } from './premises.js';
+import { keep, type Keeper, type Premises, Readings, recall } from './premises.js';
+import { EXPORTS, Needs } from './reach.js';
 import { type Traits, traitsOf } from './traits.js';
 
 const knownRules = new WeakMap<object, Rules[]>();
@@ -53,6 +55,7 @@ export class Signer {
   private readonly derivation: Derivation;
   private readonly fixed: FixedInputs;
   private readonly readings = new Readings();
+  readonly needs = new Needs();
   exports: Notes[] | undefined;
 
   constructor(
@@ -77,52 +80,66 @@ export class Signer {
    * an input even when its name is ignored.
    */
   task(name: Name): Notes {
-    const { found, inputs } = this;
+    const { found, inputs, needs } = this;
     const task = notesOn(name);
     this.meet([task]);
     while (inputs.length < found.length) {
       const input = this.examine(found[inputs.length]!);
-      inputs.push(input);
-      if (input.needsExports && !this.exports) this.meet((this.exports = this.exportedNames.map(notesOn)));
+      if (input.needsExports && !this.exports) {
+        this.meet((this.exports = mapped(this.exportedNames, notesOn)));
+        needs.assign(EXPORTS, this.exports.length);
+      }
       this.meet(input.needs);
+      if (input.needsExports) needs.add(EXPORTS);
+      needs.assign(inputs.push(input), input.needs.length + (input.needsExports ? 1 : 0));
     }
     return task;
   }
 
-  /** The names that the tasks so far reach, each with its input until the thread signs again. */
+  /** The names that the tasks so far reach. They keep their numbers until the thread signs again. */
   finish(): readonly Notes[] {
-    const { found, inputs } = this;
-    for (let at = 0; at < found.length; at++) if (found[at]!.input !== inputs[at]) found[at]!.input = inputs[at];
+    this.meet(NOTHING);
     this.store.expander.forgetUntracked();
-    return found;
+    return this.found;
+  }
+
+  inputsOf(numbers: Int32Array): Input[] {
+    const inputs = new Array<Input>(numbers.length);
+    for (let at = 0; at < numbers.length; at++) inputs[at] = this.inputs[numbers[at]! - 1]!;
+    return inputs;
   }
 
   /** The marks are on the names, for speed. Python may start another signer meanwhile, which takes them over. */
-  private meet(needs: readonly Notes[]): void {
-    const { found } = this;
+  private meet(met: readonly Notes[]): void {
+    const { found, needs } = this;
     if (this.id !== signers || !this.id) {
       this.id = ++signers;
-      for (const notes of found) notes.signer = this.id;
+      found.forEach((notes, at) => {
+        notes.signer = this.id;
+        notes.number = at + 1;
+      });
     }
     const { id } = this;
-    for (let at = 0; at < needs.length; at++) {
-      const notes = needs[at]!;
-      if (notes.signer === id) continue;
-      notes.signer = id;
-      found.push(notes);
+    for (let at = 0; at < met.length; at++) {
+      const notes = met[at]!;
+      if (notes.signer !== id) {
+        notes.signer = id;
+        notes.number = found.push(notes);
+      }
+      needs.add(notes.number);
     }
   }
 
   private examine(notes: Notes): Input {
     const { store, readings, derivation, fixed } = this;
+    const { name, flagOwner } = notes;
+    if (!name) return withoutValue(notes.text);
     // A read could otherwise be the one that has OVERRIDES evaluated.
     const isSettled = store.expander.settledOverrides && this.codeStore.expander.settledOverrides;
     const known = isSettled && fixed.find(notes);
     if (known) return known;
-    const { name, flagOwner } = notes;
-    if (!name) return withoutValue(notes.text);
     readings.script = '';
-    readings.lists = readings.references = readings.expressions = readings.removals = NONE;
+    readings.lists = readings.references = readings.expressions = readings.removals = NOTHING;
     const library = notes.isDotted ? store.host.python.libraryFunction(name) : undefined;
     if (library) {
       readings.raw = library.digest;
@@ -171,7 +188,7 @@ export class Signer {
 
   private readWithFlags(name: Name, traits: Traits): void {
     const { store, codeStore, readings } = this;
-    readings.lists = traits.literalLists ?? traits.lists.map((flag) => store.show(store.flag(name, flag)) ?? '');
+    readings.lists = traits.literalLists ?? mapped(traits.lists, (flag) => store.show(store.flag(name, flag)) ?? '');
     if (traits.kind === 'python') readings.raw = codeStore.show(codeStore.raw(name)) ?? '';
     else if (traits.kind === 'text') this.readText(name);
     else if (traits.kind === 'fixed') readings.raw = store.flag(name, 'vardepvalue');

@@ -1,6 +1,7 @@
 import type { Name } from '../data/name.js';
 import { isTruthy, type Value } from '../data/value.js';
 import type { Variable } from '../data/variable.js';
+import { mapped } from '../lists.js';
 import type { Keeper, Premises } from './premises.js';
 
 const LISTS_OF_FUNCTIONS = ['vardepsexclude', 'prefuncs', 'postfuncs', 'exports', 'vardeps'];
@@ -30,7 +31,7 @@ export class Traits implements Keeper {
     else this.kind = 'text';
     const isFunction = this.kind === 'python' || this.kind === 'shell';
     this.lists = (isFunction ? LISTS_OF_FUNCTIONS : LISTS_OF_VARIABLES).filter((flag) => flags.has(flag));
-    const texts = this.lists.map((flag) => flags.get(flag));
+    const texts = mapped(this.lists, (flag) => flags.get(flag));
     const isLiteral = (text: Value | undefined): text is string => typeof text === 'string' && !text.includes('${');
     this.literalLists = texts.every(isLiteral) ? texts : undefined;
     this.excludes = flags.has('vardepsexclude');
