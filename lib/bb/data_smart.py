@@ -196,8 +196,9 @@ class DataSmart(MutableMapping):
         return iter(call("localKeys", self.handle))
 
     def __iter__(self) -> Iterator[str]:
-        keys = call("keys", self.handle)
-        return iter(keys.split("\0") if type(keys) is str else keys)
+        text, count = call("keys", self.handle)
+        keys = text.split("\0")
+        return iter(keys if len(keys) == count else call("keyList", self.handle))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

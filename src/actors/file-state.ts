@@ -1,6 +1,7 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
 import crypto from 'node:crypto';
-import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, lstatSync, openSync, readdirSync, readFileSync, readlinkSync, readSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { isMetadataFailure, MetadataError } from '../core/errors.js';
 import { fileTooLarge, LARGEST_FILE } from '../core/limits.js';
 import { parseFile } from '../core/syntax/parser.js';
@@ -59,13 +60,18 @@ export function contentState(path: string): FileState {
 /** Follows paths as far as they exist, and looks at each folder once. */
 export class LinkFollower {
   private readonly known = new Map<string, { target: string; isMissing: boolean }>();
-  /** The start of the paths below the folder that was last found missing, if no link leads there. */
+  /** The start of the paths below the folder that was last met missing, if no link leads there. */
   private nowhere: string | undefined;
 
   stateOf(path: string): FileState {
-    if (this.nowhere !== undefined && path.startsWith(this.nowhere)) return '>';
+    if (this.isNowhere(path)) return '>';
     const { target } = this.follow(path);
     return `>${target === path ? '' : target}`;
+  }
+
+  /** True only if neither the path nor any that starts with it can lead through a link. */
+  isNowhere(path: string): boolean {
+    return this.nowhere !== undefined && path.startsWith(this.nowhere);
   }
 
   private follow(path: string): { target: string; isMissing: boolean } {
@@ -74,11 +80,13 @@ export class LinkFollower {
     if (found) return found;
     const folder = this.follow(path.slice(0, slash));
     found = { target: folder.target + path.slice(slash), isMissing: folder.isMissing };
-    if (found.isMissing) return found;
+    if (found.isMissing) {
+      if (found.target === path && this.known.get(folder.target) === folder) this.nowhere = path.slice(0, slash + 1);
+      return found;
+    }
     try {
       const entry = lstatSync(path, { throwIfNoEntry: false });
       found.isMissing = !entry;
-      if (!entry && found.target === path) this.nowhere = `${path}/`;
       if (entry?.isSymbolicLink()) {
         found.target += `>${readlinkSync(path)}`;
         found.target += `>${realpathSync.native(path)}`;
@@ -115,6 +123,7 @@ export function statementsDigest({ statements }: Syntax): string {
 export class StateChecker {
   private readonly verdicts = new Map<string, { state: FileState; holds: boolean }>();
   private readonly links = new LinkFollower();
+  private readonly buffer = Buffer.allocUnsafe(1 << 17);
 
   holds(path: string, state: FileState): boolean {
     if (state[0] === '>') return this.links.stateOf(path.slice(1)) === state;
@@ -126,9 +135,16 @@ export class StateChecker {
     return verdict.holds;
   }
 
+  /** `folder` is the start of each path, with its slash. */
+  allHold(folder: string, names: readonly string[], state: FileState): boolean {
+    if (state === '>' && this.links.isNowhere(folder.slice(1))) return true;
+    return names.every((name) => this.holds(folder + name, state));
+  }
+
   private check(path: string, state: FileState): boolean {
     if (state[0] !== '=') return kindOf(path) === state;
     const [content, statements] = state.split(' ');
+    if (this.quickState(path) === content) return true;
     if (statements === undefined) return contentState(path) === content;
     try {
       const bytes = readMetadata(path);
@@ -136,6 +152,24 @@ export class StateChecker {
     } catch (error) {
       if (isMetadataFailure(error) || (error instanceof Error && 'code' in error)) return false;
       throw error;
+    }
+  }
+
+  /** Like `contentState` with fewer calls of the system, for a plain file of the usual size. */
+  private quickState(path: string): FileState | undefined {
+    const { buffer } = this;
+    try {
+      const found = statSync(path);
+      if (!found.isFile() || found.size >= buffer.length) return undefined;
+      const file = openSync(path, 'r');
+      try {
+        const size = readSync(file, buffer, 0, buffer.length, 0);
+        return size === found.size ? `=${digestOf(buffer.subarray(0, size))}` : undefined;
+      } finally {
+        closeSync(file);
+      }
+    } catch {
+      return undefined;
     }
   }
 }

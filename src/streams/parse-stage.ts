@@ -184,8 +184,8 @@ async function parseFiles(session: Session, withSummaries: boolean) {
       return reader;
     });
     const [[discovery, state], reader] = await Promise.all([asking, reading]);
-    const cache = new ParseCache(await opening, mc, state, engineStamp());
-    return { discovery, cache, found: session.request.reuse ? await cache.find(discovery.recipes, reader) : [] };
+    const cache = new ParseCache(await opening, mc, state, engineStamp(), reader);
+    return { discovery, cache, found: session.request.reuse ? await cache.find(discovery.recipes) : [] };
   };
   const looks = await Promise.all(multiconfigs.map(look));
   const discoveries = looks.map(({ discovery }) => discovery);

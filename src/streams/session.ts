@@ -75,7 +75,7 @@ export class Session {
     const giveUp = (): void => void configuration.ask('stopWaiting').catch(() => undefined);
     const impatience = this.interruption.requests.subscribe(giveUp);
     const idle = setTimeout(loadAhead, LARGE_CONFIGURATION_MS);
-    this.opened = await configuration.ask('open', this.request).finally(() => {
+    this.opened = await configuration.open(this.request).finally(() => {
       impatience.unsubscribe();
       clearTimeout(idle);
     });

@@ -12,25 +12,24 @@ import { MetadataError } from '../../core/errors.js';
 import { type Collection, readCollections } from '../../core/layers/collections.js';
 import type { ConfigurationRequest } from '../../core/layers/configuration.js';
 import { discover, type Discovery } from '../../core/layers/discovery.js';
-import { findConfFile } from '../../core/layers/layer-conf.js';
 import { placeOf, type Setting, settingOf } from '../../core/layers/settings.js';
 import { type Preferences, readPreferences } from '../../core/providers/preferences.js';
 import { handlersOf } from '../../core/recipe/events.js';
 import { CLASS_LIST } from '../../core/recipe/reader.js';
 import { readRecipe, type RecipeFile } from '../../core/recipe/variants.js';
 import { type InputValues, inputValues } from '../../core/signature/signature-file.js';
-import { folderOf } from '../../core/text/paths.js';
-import { kindOf } from '../file-state.js';
-import type { Announcement, LogLine } from '../messages.js';
+import type { Announcement, LogLine, Outcome } from '../messages.js';
 import type { ParserSeed, SignatureRequest } from '../parser/protocol.js';
+import { Channel } from '../python/channel.js';
 import { Evaluator, type EvaluatorOptions, type SignaturePolicy } from '../python/evaluator.js';
-import { launchPython, type PythonProcess } from '../python/launch.js';
+import { BorrowedLine } from '../python/line.js';
 import type { Wire } from '../python/operation.js';
 import { lockBuildDirectory } from './build-lock.js';
 import { editsSince } from './edits.js';
 import { diskFinder } from './finder.js';
 import { type ConfigurationState, fingerprintOf } from './fingerprint.js';
 import { answer, finalised, type Subject, type VariableQuery } from './inspection.js';
+import type { Site } from './site.js';
 
 export interface OpenRequest extends EvaluatorOptions, ConfigurationRequest {
   /** The engine's private folder for sockets. */
@@ -55,11 +54,12 @@ export interface StoreOf {
   readonly storeOf: string;
 }
 
-export type Notice = { log: LogLine } | { announcement: Announcement } | { pid: number } | { death: string };
+export type Notice = { log: LogLine } | { announcement: Announcement };
+export type Reply = Outcome<unknown> | 'python is gone';
 
 export class ConfigurationActor {
   evaluator!: Evaluator;
-  private process: PythonProcess | undefined;
+  private pid = 0;
   private folder = '';
   private stores = new Map<string, Store>();
   /** The datastores as recipes saw them, before the build set its own variables. */
@@ -71,25 +71,17 @@ export class ConfigurationActor {
 
   constructor(private readonly notify: (notice: Notice) => void) {}
 
-  async open(request: OpenRequest): Promise<Opened> {
-    const { cwd, environment, folder } = request;
-    const layersFile = findConfFile({ kind: kindOf }, 'bblayers.conf', environment.BBPATH, cwd);
-    const topDir = layersFile ? folderOf(folderOf(layersFile)) : cwd;
-    // A command in the wrong folder fails, and should leave nothing behind there.
-    const isBuildDirectory = layersFile !== undefined || environment.BBPATH !== undefined || request.before.length > 0;
-    const outputFile = isBuildDirectory ? join(topDir, 'bitbake-cookerdaemon.log') : '/dev/null';
-    this.folder = folder;
-    this.process = await launchPython({ folder, cwd, environment, outputFile });
-    this.notify({ pid: this.process.pid });
-    void this.process.ended.then((death) => this.notify({ death }));
-
+  async open(request: OpenRequest, site: Site, python: { pid: number; descriptor: number }): Promise<Opened> {
+    const { topDir, isBuildDirectory, outputFile } = site;
+    this.folder = request.folder;
+    this.pid = python.pid;
     const log = (level: number, text: string, domain?: string): void => this.notify({ log: { level, text, domain } });
-    const evaluator = (this.evaluator = new Evaluator(this.process.channel, request, log));
+    const evaluator = (this.evaluator = new Evaluator(new Channel(new BorrowedLine(python.descriptor)), request, log));
     evaluator.operations.event = (_, event: string, fields: Announcement['fields']) =>
       this.notify({ announcement: { event, fields } });
     evaluator.python.conversation.notify('convect.guests.watch');
     if (isBuildDirectory) await lockBuildDirectory(evaluator.python, topDir, this.waiting.signal);
-    this.parsedFrom = this.stores = evaluator.readConfiguration(request, diskFinder(cwd));
+    this.parsedFrom = this.stores = evaluator.readConfiguration(request, diskFinder(request.cwd));
     this.collections = readCollections(this.store(''));
     const all = [...this.stores];
     return {
@@ -108,15 +100,10 @@ export class ConfigurationActor {
     this.waiting.abort();
   }
 
-  /** Resolves once Python has ended, and the notice of that is on its way. */
-  async close(): Promise<void> {
-    await this.process?.close();
-  }
-
   /** On Linux, 0 stands for this thread alone, so a program that embeds the engine keeps its own priority. */
   renice(niceness: number): boolean {
     try {
-      for (const id of [0, this.process!.pid]) setPriority(id, niceness);
+      for (const id of [0, this.pid]) setPriority(id, niceness);
       return true;
     } catch {
       return false;

@@ -1,4 +1,4 @@
-/** The main thread's handle on the configuration actor. */
+/** The main thread's handle on the configuration actor, and on its Python, which starts while the thread does. */
 import { Worker } from 'node:worker_threads';
 import { wrap } from 'comlink';
 import { AlreadyReported } from '../../core/errors.js';
@@ -6,10 +6,11 @@ import { Level } from '../../core/log.js';
 import { threadDeath } from '../deaths.js';
 import { endpointOf } from '../endpoint.js';
 import { entryFile } from '../home.js';
-import type { Outcome } from '../messages.js';
 import { signalGroup } from '../process-groups.js';
+import { launchPython, type PythonProcess } from '../python/launch.js';
 import { THREAD_OPTIONS } from '../threads.js';
-import type { ConfigurationActor, Notice } from './actor.js';
+import type { ConfigurationActor, Notice, Opened, OpenRequest, Reply } from './actor.js';
+import { siteOf } from './site.js';
 
 type Methods = Omit<ConfigurationActor, 'evaluator'>;
 
@@ -18,38 +19,37 @@ const PATIENCE_MS = 2000;
 
 export class ConfigurationClient {
   private readonly worker = new Worker(entryFile('configuration'), THREAD_OPTIONS);
-  private readonly perform = wrap<(method: string, args: unknown[]) => Outcome<unknown>>(endpointOf(this.worker));
+  private readonly perform = wrap<(method: string, args: unknown[]) => Reply>(endpointOf(this.worker));
   /** Comlink's calls stay pending when a thread dies, so they are failed from here. */
   private readonly waiting = new Set<(error: Error) => void>();
   private isThreadGone = false;
   private isDeathKnown = false;
-  private python: number | undefined;
+  private python: PythonProcess | undefined;
+  private isPythonGone = false;
 
   /** `onDeath` hears when Python or the thread has died, which also frees the build directory's lock. */
   constructor(
-    private readonly onNotice: (notice: Exclude<Notice, { pid: number } | { death: string }>) => void,
-    onDeath: () => void,
+    private readonly onNotice: (notice: Notice) => void,
+    private readonly onDeath: () => void,
   ) {
-    const die = (what: string, how: string): void => {
-      if (this.isDeathKnown) return;
-      this.isDeathKnown = true;
-      onNotice({ log: { level: Level.error, text: `the ${what} that holds the configuration ${how}` } });
-      onDeath();
-    };
-    this.worker.on('message', ({ notice }: { notice?: Notice }) => {
-      if (!notice) return;
-      if ('pid' in notice) this.python = notice.pid;
-      else if ('death' in notice) {
-        die('Python process', notice.death);
-        this.python = undefined;
-      } else onNotice(notice);
-    });
-    this.worker.once('error', (error) => die('thread', threadDeath(error)));
+    this.worker.on('message', ({ notice }: { notice?: Notice }) => notice && onNotice(notice));
+    this.worker.once('error', (error) => this.die('thread', threadDeath(error)));
     this.worker.once('exit', () => {
       this.isThreadGone = true;
-      die('thread', 'ended unexpectedly');
+      this.python?.abandon();
+      this.die('thread', 'ended unexpectedly');
       for (const reject of this.waiting) reject(new AlreadyReported());
     });
+  }
+
+  async open(request: OpenRequest): Promise<Opened> {
+    const site = siteOf(request.cwd, request);
+    const python = (this.python = await launchPython({ ...request, outputFile: site.outputFile }));
+    void python.ended.then((how) => {
+      this.isPythonGone = true;
+      this.die('Python process', how);
+    });
+    return this.ask('open', request, site, { pid: python.pid, descriptor: python.lend() });
   }
 
   /** A failure is logged, and then thrown as AlreadyReported. */
@@ -58,14 +58,15 @@ export class ConfigurationClient {
     ...args: Parameters<Methods[Name]>
   ): Promise<Awaited<ReturnType<Methods[Name]>>> {
     if (this.isThreadGone) throw new AlreadyReported();
-    const outcome = await new Promise<Outcome<unknown>>((resolve, reject) => {
+    const reply = await new Promise<Reply>((resolve, reject) => {
       this.waiting.add(reject);
       this.perform(method, args)
-        .then(resolve, reject)
+        .then((reply) => resolve(reply as Reply), reject)
         .finally(() => this.waiting.delete(reject));
     });
-    if (!outcome.errors) return outcome.value as Awaited<ReturnType<Methods[Name]>>;
-    for (const text of outcome.errors) this.onNotice({ log: { level: Level.error, text } });
+    if (reply === 'python is gone') await this.python!.finish();
+    else if (!reply.errors) return reply.value as Awaited<ReturnType<Methods[Name]>>;
+    else for (const text of reply.errors) this.onNotice({ log: { level: Level.error, text } });
     throw new AlreadyReported();
   }
 
@@ -78,14 +79,23 @@ export class ConfigurationClient {
   /** Ends Python and its forks at once, which also frees a thread that is waiting for them. */
   kill(): void {
     this.isDeathKnown = true;
-    if (this.python !== undefined) signalGroup(this.python, 'SIGKILL');
+    if (this.python && !this.isPythonGone) signalGroup(this.python.pid, 'SIGKILL');
   }
 
   async close(): Promise<void> {
     this.isDeathKnown = true;
     if (this.waiting.size) this.kill();
-    await this.ask('close').catch(() => undefined);
-    this.python = undefined;
-    await this.worker.terminate();
+    const { python } = this;
+    // Python leaves in good order, so the end of the thread must not cut it short.
+    if (!this.isThreadGone) this.python = undefined;
+    await Promise.all([python?.finish(), this.worker.terminate()]);
+    python?.abandon();
+  }
+
+  private die(what: string, how: string): void {
+    if (this.isDeathKnown) return;
+    this.isDeathKnown = true;
+    this.onNotice({ log: { level: Level.error, text: `the ${what} that holds the configuration ${how}` } });
+    this.onDeath();
   }
 }

@@ -3,9 +3,9 @@ import { parentPort } from 'node:worker_threads';
 import { expose } from 'comlink';
 import { endpointOf } from '../endpoint.js';
 import { kindOf } from '../file-state.js';
-import { explain, type Outcome } from '../messages.js';
+import { explain } from '../messages.js';
 import { PythonGone } from '../python/channel.js';
-import { ConfigurationActor } from './actor.js';
+import { ConfigurationActor, type Reply } from './actor.js';
 
 const port = parentPort!;
 // Notices share the port with comlink's replies, so each arrives before the result of the call that caused it.
@@ -13,14 +13,14 @@ const actor = new ConfigurationActor((notice) => port.postMessage({ notice }));
 const noFiles = { kind: kindOf, read: () => new Uint8Array() };
 let hasMissedPython = false;
 
-async function perform(method: keyof ConfigurationActor, args: unknown[]): Promise<Outcome<unknown>> {
+async function perform(method: keyof ConfigurationActor, args: unknown[]): Promise<Reply> {
   try {
     return { value: await Reflect.apply(actor[method] as () => unknown, actor, args) };
   } catch (error) {
-    // The notice of Python's death says more than this error, which is left for later calls.
+    // How Python ended says more than this error, which is left for later calls.
     if (error instanceof PythonGone && !hasMissedPython) {
       hasMissedPython = true;
-      return actor.close().then(() => ({ errors: [] }));
+      return 'python is gone';
     }
     return { errors: explain(error, actor.evaluator?.files ?? noFiles) };
   }

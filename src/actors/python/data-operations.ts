@@ -15,6 +15,7 @@ import { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
 import { isMetadataFailure, MetadataError, SkipRecipe } from '../../core/errors.js';
 import { freezeReferences } from '../../core/layers/layer-conf.js';
+import { mapped } from '../../core/lists.js';
 import { Level } from '../../core/log.js';
 import { addHandler, handlersOf } from '../../core/recipe/events.js';
 import { deferInherit, noteFiles } from '../../core/recipe/reader.js';
@@ -112,10 +113,11 @@ export const dataOperations: Record<string, EngineOperation> = {
 
   /** One text is several times quicker to send than thousands. */
   keys: on((store) => {
-    const keys = texts(keysOf(store));
-    const joined = keys.join('\0');
-    return keys.length && !keys.some((key) => key.includes('\0')) ? joined : keys;
+    const keys = mapped(keysOf(store), ({ text }) => text);
+    return [keys.join('\0'), keys.length];
   }),
+  /** For when a name holds that separator. */
+  keyList: on((store) => texts(keysOf(store))),
   localKeys: on((store) => [...new Set([...texts(store.variables.keys()), ...store.unsetTexts])]),
   overrides: on((store) => store.expander.overrides().list),
   expandWithFacts: on((store, _, text: string, label: string | null) =>

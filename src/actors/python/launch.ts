@@ -31,6 +31,12 @@ export interface PythonProcess {
   readonly ended: Promise<string>;
   /** Python ends when its channel does. */
   close(): Promise<void>;
+  /** The channel's descriptor, for another thread to use in this one's place. */
+  lend(): number;
+  /** Like `close`, but the descriptor stays valid. */
+  finish(): Promise<void>;
+  /** Closes the channel, and ends Python even if it is busy. */
+  abandon(): void;
 }
 
 function findPython(environment: Environment): string {
@@ -82,8 +88,17 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
       void ended.then((how) => fail(`it ${how}`));
     });
     const [socket] = (await Promise.race([once(server, 'connection'), failure])) as [Socket];
-    const channel = new Channel(new SocketLine(socket));
-    return { channel, pid: child.pid!, ended, close: async () => void (channel.close(), await ended) };
+    const line = new SocketLine(socket);
+    const channel = new Channel(line);
+    return {
+      channel,
+      pid: child.pid!,
+      ended,
+      close: async () => void (channel.close(), await ended),
+      lend: () => (channel.block(true), line.input),
+      finish: async () => void (line.finish(), await ended),
+      abandon: () => void (child.stdin!.destroy(), channel.close()),
+    };
   } finally {
     if (output !== 'ignore') closeSync(output);
     server.close();

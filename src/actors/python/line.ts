@@ -36,8 +36,29 @@ export class SocketLine implements Line {
     this.handle.setBlocking(blocking);
   }
 
+  /** The peer reads the end of the stream. */
+  finish(): void {
+    if (!this.socket.destroyed) this.socket.end();
+  }
+
   close(): void {
     this.socket.destroy();
+  }
+}
+
+/** A blocking socket that another thread owns, and closes once this one has ended. */
+export class BorrowedLine implements Line {
+  readonly output: number;
+  isClosed = false;
+
+  constructor(readonly input: number) {
+    this.output = input;
+  }
+
+  setBlocking(): void {}
+
+  close(): void {
+    this.isClosed = true;
   }
 }
 

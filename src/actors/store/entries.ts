@@ -4,6 +4,7 @@
 import type { StateChecker } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Database } from './database.js';
+import { Overview } from './overview.js';
 
 /** From the key of a recipe file to the id of its entry. */
 export type Index = Record<string, string>;
@@ -30,6 +31,10 @@ export function inputsIn(value: Buffer): Parsed['inputs'] {
 
 /** Reads each entry once, and checks its files against the disk. */
 export class EntryReader {
+  /** Of the entries that were found to hold. */
+  overview = new Overview();
+  /** Whether that is the one in the database. */
+  hasStoredOverview = false;
   private readonly known = new Map<string, Entry>();
   private readonly prefix: string;
 
@@ -46,7 +51,12 @@ export class EntryReader {
   async readLatest(): Promise<void> {
     const { database, prefix } = this;
     const [latest] = (await database.getJson<string[]>(`${prefix}generations`)) ?? [];
-    if (latest) await this.read(Object.values((await database.getJson<Index>(`${prefix}index:${latest}`)) ?? {}));
+    if (!latest) return;
+    const [index, overview] = await database.getMany([`${prefix}index:${latest}`, `${prefix}overview`]);
+    const holding = overview && Overview.unpack(overview.toString(), this.checker);
+    this.hasStoredOverview = holding !== undefined;
+    this.overview = holding ?? this.overview;
+    if (index) await this.read(Object.values(JSON.parse(index.toString()) as Index));
   }
 
   async read(ids: readonly string[]): Promise<Entry[]> {
@@ -56,20 +66,33 @@ export class EntryReader {
       unread.slice(200 * at, 200 * (at + 1)),
     );
     const readPart = async (part: string[]): Promise<void> => {
-      const get = (kind: string) => this.database.getMany(part.map((id) => `${this.prefix}${kind}:${id}`));
-      const [values, summaries] = await Promise.all([get('entry'), this.withSummaries ? get('summaries') : undefined]);
+      const { outlines } = this.overview;
+      const doubtful = part.filter((id) => !outlines.has(id));
+      const [values, summaries] = await Promise.all([
+        this.getMany('entry', doubtful),
+        this.withSummaries ? this.getMany('summaries', part) : undefined,
+      ]);
+      doubtful.forEach((id, at) => this.known.set(id, values[at] && this.check(id, values[at])));
       part.forEach((id, at) => {
-        const value = !summaries || summaries[at] ? values[at] : undefined;
-        this.known.set(id, value && this.check(value, summaries?.[at]));
+        const isWhole = outlines.has(id) && (!summaries || summaries[at]);
+        if (isWhole) this.known.set(id, { outlines: outlines.get(id)!, summaries: summaries?.[at] });
+        else if (!this.known.has(id)) this.known.set(id, undefined);
       });
     };
     await Promise.all(parts.map(readPart));
     return ids.map((id) => this.known.get(id));
   }
 
-  private check(value: Buffer, summaries: Buffer | undefined): Entry {
-    const stale = inputsIn(value).find(([path, state]) => !this.checker.holds(path, state));
+  private async getMany(kind: string, ids: readonly string[]): Promise<(Buffer | undefined)[]> {
+    return ids.length ? this.database.getMany(ids.map((id) => `${this.prefix}${kind}:${id}`)) : [];
+  }
+
+  /** An entry that holds joins the overview. */
+  private check(id: string, value: Buffer): Entry {
+    const inputs = inputsIn(value);
+    const stale = inputs.find(([path, state]) => !this.checker.holds(path, state));
     if (stale) return { stale: stale[0].replace(/^>/, '') };
-    return { outlines: value.toString(undefined, value.indexOf('\n') + 1), summaries };
+    this.overview.add(id, { inputs, outlines: value.toString(undefined, value.indexOf('\n') + 1) });
+    return undefined;
   }
 }

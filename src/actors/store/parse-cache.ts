@@ -2,8 +2,9 @@
  * The results of earlier parses. A *generation* is one state of the configuration, with an index from recipe files to
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
- * Keys: `generations` (their ids, latest first), `fingerprint:ID`, `index:ID`, `entry:ID` with `summaries:ID` and
- * `reads:ID`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
+ * Keys: `generations` (their ids, latest first), `overview` (of the latest), `fingerprint:ID`, `index:ID`, `entry:ID`
+ * with `summaries:ID` and `reads:ID`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of
+ * the run that made it.
  */
 import { randomBytes } from 'node:crypto';
 import type { RecipeFile } from '../../core/recipe/variants.js';
@@ -52,6 +53,7 @@ export class ParseCache {
     private readonly mc: string,
     { fingerprint, ignoredPrint, ignoredValues }: ConfigurationState,
     engine: string,
+    private readonly reader: EntryReader,
   ) {
     this.prefix = prefixOf(mc);
     this.fingerprint = fingerprint;
@@ -62,7 +64,7 @@ export class ParseCache {
   }
 
   /** The earlier results that still hold. */
-  async find<File extends RecipeFile>(recipes: readonly File[], reader: EntryReader): Promise<Map<File, Variants>> {
+  async find<File extends RecipeFile>(recipes: readonly File[]): Promise<Map<File, Variants>> {
     const { database, prefix } = this;
     const found = new Map<File, Variants>();
     const tried = new Set<string>();
@@ -77,7 +79,7 @@ export class ParseCache {
         .map((recipe) => ({ recipe, entry: index[keyOf(recipe)]! }))
         .filter(({ entry }) => entry && !tried.has(entry));
       if (id !== this.id) candidates = await this.unaffected(candidates, id);
-      const entries = await reader.read(candidates.map(({ entry }) => entry));
+      const entries = await this.reader.read(candidates.map(({ entry }) => entry));
       candidates.forEach(({ recipe, entry }, at) => {
         tried.add(entry);
         const read = entries[at];
@@ -102,6 +104,7 @@ export class ParseCache {
         [`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)],
         [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
       );
+    this.reader.overview.add(entry, parsed);
     const value = packEntry(parsed);
     this.unwritten.push(
       [`${this.prefix}entry:${entry}`, value],
@@ -127,8 +130,13 @@ export class ParseCache {
   async save(isWhole: boolean): Promise<void> {
     const { prefix, id } = this;
     const index = isWhole ? this.index : { ...this.stored, ...this.index };
-    const isSame = Object.keys({ ...index, ...this.stored }).every((key) => index[key] === this.stored[key]);
-    if (isSame && this.generations[0] === id) return;
+    const keys = Object.keys(index);
+    const isSame =
+      keys.length === Object.keys(this.stored).length && keys.every((key) => index[key] === this.stored[key]);
+    const isUpToDate = isSame && this.generations[0] === id;
+    if (isUpToDate && this.reader.hasStoredOverview) return;
+    this.unwritten.push([`${prefix}overview`, this.reader.overview.pack(Object.values(index))]);
+    if (isUpToDate) return this.flush();
     const generations = [id, ...this.generations.filter((other) => other !== id)].slice(0, MOST_GENERATIONS);
     this.unwritten.push(
       [`${prefix}fingerprint:${id}`, this.fingerprintText],
@@ -174,15 +182,14 @@ export class ParseCache {
   /** Deletes all that the kept generations do not refer to, which bounds the cache. */
   private async sweep(generations: readonly string[]): Promise<void> {
     const { database, prefix, mc } = this;
-    const kept = new Set([...generations, ...this.noted]);
+    const kept = new Set([...generations, ...this.noted, `${prefix}generations`, `${prefix}overview`]);
     for (const id of generations) {
       for (const [key, entry] of Object.entries((await database.getJson<Index>(`${prefix}index:${id}`)) ?? {})) {
         kept.add(entry).add(runOf(entry));
         kept.add(reparseKey({ mc, file: key.slice(0, key.indexOf('\0')) }));
       }
     }
-    const isKept = (key: string): boolean =>
-      key === `${prefix}generations` || kept.has(key) || kept.has(key.slice(key.lastIndexOf(':') + 1));
+    const isKept = (key: string): boolean => kept.has(key) || kept.has(key.slice(key.lastIndexOf(':') + 1));
     const keys = [...(await database.keys(prefix)), ...(await database.keys(reparseKey({ mc, file: '' })))];
     await database.write(keys.filter((key) => !isKept(key)).map((key) => [key, undefined]));
   }

@@ -4,6 +4,7 @@ import { byCodePoint } from '../text/words.js';
 import { expandTemplate } from './expansion.js';
 import type { Origin } from './history.js';
 import { type Name, nameOf } from './name.js';
+import { NameTable } from './name-table.js';
 import type { Store } from './store.js';
 import { templateOf } from './template.js';
 import { toBoolean } from './value.js';
@@ -22,6 +23,24 @@ export function hasKey(store: Store, name: Name): boolean {
   return store.conditionalsOf(name)?.some(({ when }) => store.expander.overrides().allActive(when)) ?? false;
 }
 
+/** The names of a datastore without a parent, which stay the same for recipe after recipe. */
+class RootKeys {
+  readonly writes: number;
+  readonly names: Name[];
+  readonly places = new NameTable<number>();
+  /** 1 for a name that is a key whatever the overrides. */
+  readonly isCertain: Uint8Array;
+
+  constructor(root: Store) {
+    this.writes = root.writes;
+    this.names = root.variables.keys();
+    this.names.forEach((name, at) => this.places.set(name, at));
+    this.isCertain = Uint8Array.from(this.names, (name) => Number(!root.variables.get(name)!.isEmpty));
+  }
+}
+
+const rootKeys = new WeakMap<Store, RootKeys>();
+
 export function keysOf(store: Store): Name[] {
   const { host } = store;
   const { reads } = host;
@@ -30,16 +49,25 @@ export function keysOf(store: Store): Name[] {
   if (reads) reads.listedKeys = true;
   // The listing is one input. Recording each name would make the recipe depend on every value as well.
   host.reads = undefined;
+  const layers = layersOf(store);
+  const root = layers.pop()!;
+  if (rootKeys.get(root)?.writes !== root.writes) rootKeys.set(root, new RootKeys(root));
+  const { names, places, isCertain } = rootKeys.get(root)!;
+  const isHidden = new Uint8Array(names.length);
   const keys = [];
-  for (const layer of layersOf(store)) {
+  for (const layer of layers) {
     for (const name of layer.variables.keys()) {
       // A name is listed for the nearest layer that holds it.
-      let nearest = name.deepest === 0 ? layer : store;
+      let nearest = store;
       while (nearest !== layer && !nearest.variables.get(name)) nearest = nearest.parent!;
       if (nearest === layer && hasKey(store, name)) keys.push(name);
+      const place = places.get(name);
+      if (place !== undefined) isHidden[place] = 1;
     }
   }
-  for (const [base] of store.conditionals.entries()) if (!store.lookup(base) && hasKey(store, base)) keys.push(base);
+  for (let at = 0; at < names.length; at++)
+    if (!isHidden[at] && (isCertain[at] || hasKey(store, names[at]!))) keys.push(names[at]!);
+  for (const base of store.conditionals.bases()) if (!store.lookup(base) && hasKey(store, base)) keys.push(base);
   host.reads = reads;
   return keys;
 }

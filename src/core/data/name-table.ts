@@ -13,6 +13,7 @@ export class NameTable<Item> {
   /** Open addressing: each name is followed by its item. */
   private slots: (Name | Item | undefined)[] = blank(32);
   private order: Name[] = [];
+  private hasGaps = false;
 
   get(name: Name): Item | undefined {
     return this.slots[this.find(name) + 1] as Item | undefined;
@@ -23,6 +24,7 @@ export class NameTable<Item> {
     const at = this.find(name);
     const { slots } = this;
     slots[at + 1] = item;
+    if (item === undefined) this.hasGaps = true;
     if (slots[at] !== undefined) return;
     slots[at] = name;
     if (3 * this.order.push(name) > slots.length) this.grow();
@@ -30,13 +32,14 @@ export class NameTable<Item> {
 
   /** In the order in which they were first set. */
   keys(): Name[] {
-    return this.order.filter((name) => this.get(name) !== undefined);
+    return this.hasGaps ? this.order.filter((name) => this.get(name) !== undefined) : this.order.slice();
   }
 
   copy(): NameTable<Item> {
     const copy = new NameTable<Item>();
     copy.slots = this.slots.slice();
     copy.order = this.order.slice();
+    copy.hasGaps = this.hasGaps;
     return copy;
   }
 

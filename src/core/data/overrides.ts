@@ -150,9 +150,16 @@ export class Conditionals {
     this.isShared = false;
   }
 
+  /** Those that have a list, or had one. */
+  bases(): Name[] {
+    return this.settled
+      .keys()
+      .filter((base) => this.recent.get(base) === undefined)
+      .concat(this.recent.keys());
+  }
+
   entries(): [Name, readonly Conditional[]][] {
-    const older = this.settled.keys().filter((base) => this.recent.get(base) === undefined);
-    return [...older, ...this.recent.keys()].flatMap((base): [Name, readonly Conditional[]][] => {
+    return this.bases().flatMap((base): [Name, readonly Conditional[]][] => {
       const list = this.of(base);
       return list ? [[base, list]] : [];
     });

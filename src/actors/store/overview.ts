@@ -1,0 +1,55 @@
+/**
+ * All that the entries of a generation depend on, each path once, and their outlines. While all of that holds, which is
+ * the usual case, no entry has to be read.
+ */
+import type { FileState, StateChecker } from '../file-state.js';
+import type { Parsed } from '../parser/protocol.js';
+
+/** The paths in one folder that have one state. */
+type Group = [state: FileState, folder: string, names: string[]];
+type Packed = [groups: Group[], outlines: [entry: string, outlines: string][]];
+
+export class Overview {
+  /** By the id of the entry. */
+  readonly outlines = new Map<string, string>();
+  /** By state and folder. It may have more than the entries need, which at worst has them read one by one. */
+  private readonly groups = new Map<string, [FileState, string, Set<string>]>();
+  /** Those that were taken over. They are only indexed if the overview is written again. */
+  private earlier: Group[] = [];
+
+  /** Undefined unless it still holds. */
+  static unpack(text: string, checker: StateChecker): Overview | undefined {
+    const [groups, outlines] = JSON.parse(text) as Packed;
+    if (!groups.every(([state, folder, names]) => checker.allHold(folder, names, state))) return undefined;
+    const overview = new Overview();
+    overview.earlier = groups;
+    for (const [entry, ofEntry] of outlines) overview.outlines.set(entry, ofEntry);
+    return overview;
+  }
+
+  add(entry: string, { inputs, outlines }: Pick<Parsed, 'inputs' | 'outlines'>): void {
+    this.outlines.set(entry, outlines);
+    for (const [path, state] of inputs) {
+      const end = path.lastIndexOf('/', path.length - 2) + 1;
+      this.namesOf(state, path.slice(0, end)).add(path.slice(end));
+    }
+  }
+
+  pack(entries: readonly string[]): string {
+    for (const [state, folder, names] of this.earlier.splice(0)) {
+      const known = this.namesOf(state, folder);
+      for (const name of names) known.add(name);
+    }
+    return JSON.stringify([
+      Array.from(this.groups.values(), ([state, folder, names]) => [state, folder, [...names]]),
+      entries.flatMap((entry) => (this.outlines.has(entry) ? [[entry, this.outlines.get(entry)!]] : [])),
+    ] satisfies Packed);
+  }
+
+  private namesOf(state: FileState, folder: string): Set<string> {
+    const key = `${state}\0${folder}`;
+    let group = this.groups.get(key);
+    if (!group) this.groups.set(key, (group = [state, folder, new Set()]));
+    return group[2];
+  }
+}
