@@ -3,7 +3,9 @@ from __future__ import annotations
 
 import builtins
 import os
+import sys
 import time
+from importlib import import_module
 
 import bb
 from convect import engine, values
@@ -14,15 +16,14 @@ if TYPE_CHECKING:
     from typing import Any, Iterator
 
 context: dict[str, Any] = {"os": os, "bb": bb, "time": time}
-# Compiled definitions, under the keys that the engine chose.
-_definitions: dict[str, tuple[str, CodeType]] = {}
+# Compiled definitions with the global names that they assign, under the keys that the engine chose.
+_definitions: dict[str, tuple[str, CodeType, set[str]]] = {}
 _expressions: dict[str, tuple[CodeType, bool]] = {}
 _BUILT_IN = frozenset(name for name in dir(builtins) if not name.startswith("_")) | {"oe"}
 # The engine refuses a value this long (LONGEST_VALUE in limits.ts), so no more of one is sent.
 _REFUSED_LENGTH = 32 * 1024 * 1024 + 1
-# The names that the layers' functions declare as global and assign, in all and by definition.
+# The names that the layers' functions declare as global and assign.
 reassigned: set[str] = set()
-_reassigning: dict[CodeType, set[str]] = {}
 # How many inline expressions are being evaluated.
 _evaluating = 0
 _getcwd = os.getcwd
@@ -35,13 +36,16 @@ _before_recipe: tuple[dict[str, Any], int] = ({}, 0)
 vars(builtins).update(bb=bb, os=os)
 
 
-def compile_at(text: str, file: str, line: int) -> CodeType:
+def _compile(text: str, file: str, line: int) -> tuple[CodeType, set[str]]:
     compiled = compile("\n" * (line - 1) + text, file, "exec")
-    if "global" in text and (names := set(_globals_assigned_in(compiled))):
-        reassigned.update(names)
-        _reassigning[compiled] = names
-        _announce_globals(compiled)
-    return compiled
+    names = set(_globals_assigned_in(compiled)) if "global" in text else set()
+    reassigned.update(names)
+    _announce_globals(names)
+    return compiled, names
+
+
+def compile_at(text: str, file: str, line: int) -> CodeType:
+    return _compile(text, file, line)[0]
 
 
 def _globals_assigned_in(compiled: CodeType) -> Iterator[str]:
@@ -53,25 +57,26 @@ def _globals_assigned_in(compiled: CodeType) -> Iterator[str]:
             yield from _globals_assigned_in(step.argval)
 
 
-def _announce_globals(compiled: CodeType) -> None:
-    for name in _reassigning.get(compiled, ()) if _reassigning else ():
+def _announce_globals(names: set[str]) -> None:
+    for name in names:
         announce_change(name)
 
 
 def learn(key: str, name: str, text: str, file: str, line: int) -> None:
     if key not in _definitions:
-        _definitions[key] = name, compile_at(text, file, line)
+        _definitions[key] = name, *_compile(text, file, line)
 
 
 def define(key: str) -> None:
-    _announce_globals(_definitions[key][1])
-    exec(_definitions[key][1], context)
+    _, compiled, assigned = _definitions[key]
+    _announce_globals(assigned)
+    exec(compiled, context)
 
 
 def function_of(key: str) -> Any:
     """The function that a definition makes, without giving it a name in the context."""
-    name, compiled = _definitions[key]
-    _announce_globals(compiled)
+    name, compiled, assigned = _definitions[key]
+    _announce_globals(assigned)
     scope: dict[str, Any] = {}
     exec(compiled, context, scope)
     return scope[name]
@@ -129,8 +134,8 @@ os.getcwd = _watched_getcwd
 
 
 def apply_filter(text: str, value: str) -> Any:
-    import bb.filter
-    return values.pack(bb.filter.apply_filters(value, [text]))
+    filters = sys.modules.get("bb.filter") or import_module("bb.filter")
+    return values.pack(filters.apply_filters(value, [text]))
 
 
 def announce_change(name: str | None) -> None:

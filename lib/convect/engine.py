@@ -31,16 +31,19 @@ pending: list[Any] = []
 network_allowed = True
 # The engine's private folder, where its sockets are.
 folder = ""
-# Answers that the engine gave ahead (see forecast.ts), the datastore they are of, and those of the frame before.
-_ahead: dict[Any, Any] = {}
-_ahead_handle = 0
-_earlier: dict[Any, Any] = {}
-# Each sheet maps a question to its number and its answer, and lists those that a write to any flag may change.
+# Each sheet of answers that the engine gave ahead (see forecast.ts) maps a question to its number and its answer. Beside
+# it are the questions that a write to any flag may change.
 _sheets: dict[int, tuple[dict[Any, Any], set[Any]]] = {}
+# The sheet in force, if any, its fleeting questions, and the datastore that it is of.
+_ahead: dict[Any, Any] | None = None
 _fleeting: Iterable[Any] = ()
+_ahead_handle = 0
+# What writes to flags have taken off a sheet, until it is offered afresh.
+_lifted: list[tuple[dict[Any, Any], Any, Any]] = []
 _questions: dict[int, tuple[Any, ...]] = {}
-# The names that the configurations hold, and those that the recipe has added (see holdings.ts). While `_ahead` has the
-# key None, any other name is unset.
+# The names that the configurations hold, and those that the recipe has added (see holdings.ts). If these are complete
+# for the sheet in force, any other name is unset.
+_is_complete = False
 _held: set[str] = set()
 held_in_recipe: set[str] = set()
 _OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags", "hasOverrides"))
@@ -70,7 +73,7 @@ def open_socket(path: str) -> int:
 
 def attach(new_descriptor: int, output: int | None = None) -> None:
     """Use another connection from now on; -1 means none. A forked child must not speak on its parent's."""
-    global descriptor, _output, lock, _await_frame
+    global descriptor, _output, lock, _await_frame, _ahead
     if descriptor >= 0:
         os.close(descriptor)
     if _output != descriptor:
@@ -78,7 +81,7 @@ def attach(new_descriptor: int, output: int | None = None) -> None:
     _output = new_descriptor if output is None else output
     descriptor, lock, _await_frame = new_descriptor, RLock(), None
     pending.clear()
-    _ahead.clear()
+    _ahead = None
 
 
 def sleep_until_answered() -> None:
@@ -120,8 +123,8 @@ def _transmit(last: Any) -> None:
 
 
 def _receive() -> Any:
-    global _ahead, _earlier
-    _earlier, _ahead = _ahead, {}
+    global _ahead
+    _ahead = None
     if _await_frame:
         _await_frame()
     try:
@@ -176,7 +179,10 @@ def call(*message: Any) -> Any:
 
 def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[str] | None) -> None:
     """A change is a question's number, then any answer and whether it is fleeting, then the question if it is new."""
-    global _ahead, _ahead_handle, _fleeting
+    global _ahead, _ahead_handle, _fleeting, _is_complete
+    while _lifted and not keep:
+        sheet, question, known = _lifted.pop()
+        sheet[question] = known
     sheet, fleeting = _sheets.get(number) or _sheets.setdefault(number, ({}, set()))
     for change in changes:
         if len(change) > 3:
@@ -185,7 +191,7 @@ def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[s
         if len(change) == 1:
             sheet.pop(question, None)
             continue
-        sheet[question] = _earlier[question] = change[0], change[1]
+        sheet[question] = change[0], change[1]
         if change[2]:
             fleeting.add(question)
         elif fleeting:
@@ -195,11 +201,7 @@ def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[s
         held_in_recipe.update(held)
     # A write that is waiting already came from another thread, and the answers know nothing of it.
     if not pending:
-        _ahead, _ahead_handle = _earlier if keep else sheet.copy(), handle
-        if held is None:
-            _ahead.pop(None, None)
-        else:
-            _ahead[None] = None
+        _ahead, _ahead_handle, _is_complete = sheet, handle, held is not None
 
 
 def hold(names: list[str]) -> None:
@@ -213,12 +215,13 @@ def forget_sheets() -> None:
 
 def ask(handle: int, question: tuple[Any, ...]) -> Any:
     """Like `call`, for an operation that only reads a datastore. The question is the message without the handle."""
-    if handle == _ahead_handle and len(pending) < _MOST_PENDING:
-        if known := _ahead.get(question):
+    sheet = _ahead
+    if sheet is not None and handle == _ahead_handle and len(pending) < _MOST_PENDING:
+        if known := sheet.get(question):
             pending.append(known[0])
             return known[1]
         name = question[1]
-        if (None in _ahead and type(name) is str and name not in _held and name not in held_in_recipe
+        if (_is_complete and type(name) is str and name not in _held and name not in held_in_recipe
                 and question[0] in _OF_NAMES and name.isascii()):
             pending.append(("absent", (question[0], handle, *question[1:])))
             return None
@@ -227,7 +230,8 @@ def ask(handle: int, question: tuple[Any, ...]) -> Any:
 
 def send(*message: Any) -> None:
     """Queue an operation that has no result. If it fails, the next call does."""
-    _ahead.clear()
+    global _ahead
+    _ahead = None
     pending.append(message)
     if len(pending) > _MOST_PENDING:
         flush()
@@ -235,19 +239,19 @@ def send(*message: Any) -> None:
 
 def send_flag(*message: Any) -> None:
     """Like `send`, for an operation whose arguments start with a datastore, a name and the flag that it writes."""
-    global _fleeting
-    if _ahead:
+    global _ahead, _fleeting
+    sheet = _ahead
+    if sheet is not None:
         _, handle, name, flag = message[:4]
         if handle == _ahead_handle and type(name) is type(flag) is str and flag[:1] != "_":
-            _ahead.pop(("getFlag", name, flag, True, True), None)
-            _ahead.pop(("getFlag", name, flag, False, True), None)
-            _ahead.pop(("getFlags", name, False), None)
+            for question in (("getFlag", name, flag, True, True), ("getFlag", name, flag, False, True),
+                             ("getFlags", name, False), *_fleeting):
+                if question in sheet:
+                    _lifted.append((sheet, question, sheet.pop(question)))
             held_in_recipe.add(name)
-            for question in _fleeting:
-                _ahead.pop(question, None)
             _fleeting = ()
         else:
-            _ahead.clear()
+            _ahead = None
     pending.append(message)
     if len(pending) > _MOST_PENDING:
         flush()

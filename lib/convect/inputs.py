@@ -162,12 +162,9 @@ def _watch_clock() -> None:
     sys._clear_type_cache()
 
 
-def _snapshot(value: Any, depth: int = 0) -> Any:
-    if depth > 4 or not isinstance(value, _CONTAINERS):
-        return value
-    if isinstance(value, dict):
-        return {key: _snapshot(item, depth + 1) for key, item in value.items()}
-    return set(value) if isinstance(value, set) else [_snapshot(item, depth + 1) for item in value]
+def _snapshot(value: Any) -> Any:
+    """The containers inside it have snapshots of their own."""
+    return dict(value) if isinstance(value, dict) else set(value) if isinstance(value, set) else list(value)
 
 
 def _holders(namespaces: list[dict[str, Any]]) -> tuple[list[Any], list[Any]]:

@@ -43,6 +43,7 @@ export class ParseCache {
   private readonly index: Index = {};
   private unwritten: Change[] = [];
   private unwrittenBytes = 0;
+  private writing: Promise<void> = Promise.resolve();
   /** The keys of the reasons that this run wrote. */
   private readonly noted = new Set<string>();
   private readonly misses = new Map<RecipeFile, ReparseReason>();
@@ -112,7 +113,11 @@ export class ParseCache {
     );
     if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
     this.unwrittenBytes += value.length + parsed.summaries.length + (reads?.byteLength ?? 0);
-    if (this.unwrittenBytes > BATCH_BYTES) await this.flush();
+    if (this.unwrittenBytes <= BATCH_BYTES) return;
+    // Parsing goes on while one batch is written.
+    const { writing } = this;
+    void this.flush();
+    await writing;
   }
 
   async ignoredValuesOf(recipe: RecipeFile): Promise<Record<string, string> | undefined> {
@@ -134,7 +139,7 @@ export class ParseCache {
     const isSame =
       keys.length === Object.keys(this.stored).length && keys.every((key) => index[key] === this.stored[key]);
     const isUpToDate = isSame && this.generations[0] === id;
-    if (isUpToDate && this.reader.hasStoredOverview) return;
+    if (isUpToDate && this.reader.hasStoredOverview) return this.writing;
     this.unwritten.push([`${prefix}overview`, this.reader.overview.pack(Object.values(index))]);
     if (isUpToDate) return this.flush();
     const generations = [id, ...this.generations.filter((other) => other !== id)].slice(0, MOST_GENERATIONS);
@@ -144,7 +149,9 @@ export class ParseCache {
       [`${prefix}generations`, JSON.stringify(generations)],
     );
     await this.flush();
-    await this.sweep(generations);
+    // Listing the keys reads the whole database, so it waits until something has been dropped.
+    const isDropped = this.generations.includes(id) ? !isSame : this.generations.length >= MOST_GENERATIONS;
+    if (isDropped) await this.sweep(generations);
   }
 
   /** The nearest generation is tried first, so its reason is the one that tells most. */
@@ -174,9 +181,10 @@ export class ParseCache {
     });
   }
 
-  private async flush(): Promise<void> {
+  private flush(): Promise<void> {
+    const changes = this.unwritten.splice(0);
     this.unwrittenBytes = 0;
-    await this.database.write(this.unwritten.splice(0));
+    return (this.writing = this.writing.then(() => this.database.write(changes)));
   }
 
   /** Deletes all that the kept generations do not refer to, which bounds the cache. */

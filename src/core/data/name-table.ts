@@ -53,7 +53,7 @@ export class NameTable<Item> {
 
   private grow(): void {
     const old = this.slots;
-    this.slots = blank((old.length < 8192 ? 4 : 2) * old.length);
+    this.slots = blank((old.length < 2048 ? 8 : 2) * old.length);
     const { slots } = this;
     for (let from = 0; from < old.length; from += 2) {
       if (old[from] === undefined) continue;

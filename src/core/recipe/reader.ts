@@ -53,6 +53,9 @@ export class Reader {
   /** The file that may use addpylib. */
   private baseFile: string | undefined;
 
+  /** The configuration's share of BBINCLUDED. */
+  private baseFiles: { readonly paths: readonly string[]; readonly text: string } | undefined;
+
   /** How many files the outermost one has led to, and those of them that were said to be included twice. */
   private includes = 0;
   private readonly repeated = new Set<string>();
@@ -80,7 +83,10 @@ export class Reader {
 
   /** The value of BBINCLUDED. */
   includedFiles(store: Store): string {
-    return mapped([...store.list(BASE_FILE_LIST), ...store.list(FILE_LIST)], (path) => this.absolute(path)).join(' ');
+    const join = (paths: readonly string[]): string => mapped(paths, (path) => this.absolute(path)).join(' ');
+    const [base, own] = [store.list(BASE_FILE_LIST), store.list(FILE_LIST)];
+    if (this.baseFiles?.paths !== base) this.baseFiles = { paths: base, text: join(base) };
+    return this.baseFiles.text + (base.length && own.length ? ' ' : '') + join(own);
   }
 
   /** Reads a file that the engine or the command line names, looking along BBPATH. */

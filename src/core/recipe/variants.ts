@@ -55,12 +55,13 @@ function resolveVirtualProviders(store: Store, tasks: readonly string[]): void {
   };
   store.set('DEPENDS', mapped(depends, resolve).join(' '), { file: 'virtual providers', line: 0 });
   for (const task of tasks) {
-    const entries = mapped(words(store.flagText(task, 'depends')), (entry) => {
+    const variable = nameOf(task);
+    const entries = mapped(words(store.show(store.flag(variable, 'depends'))), (entry) => {
       const [name, needed, ...more] = entry.split(':');
       if (needed !== undefined && more.length === 0) return `${resolve(name!)}:${needed}`;
       throw new MetadataError(`${task}[depends] holds "${entry}"`, undefined, 'Each entry must be RECIPE:TASK.');
     });
-    store.setFlag(nameOf(task), 'depends', entries.join(' '));
+    store.setFlag(variable, 'depends', entries.join(' '));
   }
 }
 

@@ -34,7 +34,8 @@ export function quote(path: string): string {
 
 function parametersOf(text: string): Parameters {
   if (text === '') return {};
-  return Object.fromEntries(text.split(';').flatMap((entry) => (entry ? [cut(entry, '=')] : [])));
+  const entries = text.split(';').filter((entry) => entry !== '');
+  return Object.fromEntries(entries.map((entry) => cut(entry, '=')));
 }
 
 function hostAndPort(text: string, url: string): string {
@@ -46,8 +47,21 @@ function hostAndPort(text: string, url: string): string {
 
 const urlShape = /^(?:([a-z][a-z\d+.-]*):)?(?:\/\/([^/?#]*))?([^?#]*)/i;
 
+/** Each variant of a recipe goes through its URLs several times. */
+const decoded = new Map<string, Address>();
+const MOST_DECODED = 500;
+
 /** The parts of a source's URL. The query belongs to none of them. */
 export function decodeUrl(url: string): Address {
+  let address = decoded.get(url);
+  if (!address) {
+    if (decoded.size >= MOST_DECODED) decoded.clear();
+    decoded.set(url, (address = decode(url)));
+  }
+  return { ...address, parm: { ...address.parm } };
+}
+
+function decode(url: string): Address {
   const [plain, parameters] = cut(url, ';');
   const [, scheme = '', authority = '', rest = ''] = urlShape.exec(plain) ?? [];
   const type = scheme.toLowerCase();
