@@ -8,6 +8,10 @@ import { words } from '../text/words.js';
 
 export const HANDLER_LIST = '__BBHANDLERS';
 
+/** A class gives each recipe the same handler, and one object for it spares working out its key again. */
+const registered = new Map<string, { body: string; handler: Handler }>();
+const MOST_REGISTERED = 500;
+
 export function addHandler(store: Store, handler: Handler): void {
   if (!store.handlers.some(({ name }) => name === handler.name)) store.handlers = [...store.handlers, handler];
 }
@@ -20,8 +24,15 @@ export function registerHandlers(store: Store): void {
     if (!file) throw new MetadataError(`addhandler names ${name}, but no such function is defined`);
     const line = Number(store.show(store.rawFlag(nameOf(name), 'lineno')));
     const mask = words(store.flagText(name, 'eventmask'));
-    const text = `def ${name}(e, d):\n${store.rawText(name) ?? ''}`;
-    addHandler(store, { name, text, file, line, mask: mask.includes('*') ? [] : mask });
+    const body = store.rawText(name) ?? '';
+    const spelling = `${name} ${line} ${mask.join(' ')}`;
+    let known = registered.get(spelling);
+    if (known?.body !== body || known.handler.file !== file) {
+      const handler = { name, text: `def ${name}(e, d):\n${body}`, file, line, mask: mask.includes('*') ? [] : mask };
+      if (registered.size >= MOST_REGISTERED) registered.clear();
+      registered.set(spelling, (known = { body, handler }));
+    }
+    addHandler(store, known.handler);
   }
 }
 

@@ -24,6 +24,7 @@ export const CLASS_LIST = '__inherit_cache';
 export const DEFERRED_LIST = '__BBDEFINHERITS';
 export const SKIPPED = '__SKIPPED';
 const FILE = nameOf('FILE');
+const CLASSES = nameOf(CLASS_LIST);
 const METADATA_FILE = /\.(conf|bb|bbappend|bbclass|inc)$/;
 
 export interface MetadataFiles extends Files {
@@ -34,7 +35,15 @@ export interface MetadataFiles extends Files {
 
 export function inheritsClass(store: Store, name: string): boolean {
   const tail = `/${name}.bbclass`;
-  return store.list(CLASS_LIST).some((file) => file.endsWith(tail));
+  const files = store.items(store.raw(CLASSES));
+  // Nearly always the last letter of the name settles it.
+  const back = '.bbclass'.length + 1;
+  const letter = tail.charCodeAt(tail.length - back);
+  for (let at = 0; at < files.length; at++) {
+    const file = files[at]!;
+    if (file.charCodeAt(file.length - back) === letter && file.endsWith(tail)) return true;
+  }
+  return false;
 }
 
 export function noteFiles(store: Store, paths: readonly string[]): void {
