@@ -1,10 +1,8 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
 import crypto from 'node:crypto';
-import { closeSync, lstatSync, openSync, readdirSync, readFileSync, readlinkSync, readSync } from 'node:fs';
-import { realpathSync, statSync } from 'node:fs';
-import { isMetadataFailure, MetadataError } from '../core/errors.js';
+import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { MetadataError } from '../core/errors.js';
 import { fileTooLarge, LARGEST_FILE } from '../core/limits.js';
-import { parseFile } from '../core/syntax/parser.js';
 import type { Syntax } from '../core/syntax/statement.js';
 
 export type Kind = 'file' | 'folder' | 'missing';
@@ -117,59 +115,4 @@ export function statementsDigest({ statements }: Syntax): string {
     return JSON.stringify({ ...statement, name, file: undefined, line: undefined, firstLine: undefined });
   });
   return digestOf(lines.join('\0\n'));
-}
-
-/** Checks stored states against the disk, looking at each path once. */
-export class StateChecker {
-  private readonly verdicts = new Map<string, { state: FileState; holds: boolean }>();
-  private readonly links = new LinkFollower();
-  private readonly buffer = Buffer.allocUnsafe(1 << 17);
-
-  holds(path: string, state: FileState): boolean {
-    if (state[0] === '>') return this.links.stateOf(path.slice(1)) === state;
-    let verdict = this.verdicts.get(path);
-    // A path that one recipe read and another only looked for has two states.
-    const key = !verdict || verdict.state === state ? path : `${path}\0${state}`;
-    if (key !== path) verdict = this.verdicts.get(key);
-    if (!verdict) this.verdicts.set(key, (verdict = { state, holds: this.check(path, state) }));
-    return verdict.holds;
-  }
-
-  /** `folder` is the start of each path, with its slash. */
-  allHold(folder: string, names: readonly string[], state: FileState): boolean {
-    if (state === '>' && this.links.isNowhere(folder.slice(1))) return true;
-    return names.every((name) => this.holds(folder + name, state));
-  }
-
-  private check(path: string, state: FileState): boolean {
-    if (state[0] !== '=') return kindOf(path) === state;
-    const [content, statements] = state.split(' ');
-    if (this.quickState(path) === content) return true;
-    if (statements === undefined) return contentState(path) === content;
-    try {
-      const bytes = readMetadata(path);
-      return `=${digestOf(bytes)}` === content || statementsDigest(parseFile(bytes, path)) === statements;
-    } catch (error) {
-      if (isMetadataFailure(error) || (error instanceof Error && 'code' in error)) return false;
-      throw error;
-    }
-  }
-
-  /** Like `contentState` with fewer calls of the system, for a plain file of the usual size. */
-  private quickState(path: string): FileState | undefined {
-    const { buffer } = this;
-    try {
-      const found = statSync(path);
-      if (!found.isFile() || found.size >= buffer.length) return undefined;
-      const file = openSync(path, 'r');
-      try {
-        const size = readSync(file, buffer, 0, buffer.length, 0);
-        return size === found.size ? `=${digestOf(buffer.subarray(0, size))}` : undefined;
-      } finally {
-        closeSync(file);
-      }
-    } catch {
-      return undefined;
-    }
-  }
 }

@@ -1,13 +1,13 @@
 /** discover -> PARSE: from BBFILES to a catalogue of recipes for each configuration. */
 import { availableParallelism } from 'node:os';
 import { threadDeath } from '../actors/deaths.js';
-import { StateChecker } from '../actors/file-state.js';
 import { engineStamp } from '../actors/home.js';
 import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
 import { parseInShares } from '../actors/parser/shares.js';
 import { startPool } from '../actors/pool.js';
 import { EntryReader, type Variants } from '../actors/store/entries.js';
 import { ParseCache } from '../actors/store/parse-cache.js';
+import { StateChecker } from '../actors/store/state-checker.js';
 import { toBoolean } from '../core/data/value.js';
 import { AlreadyReported } from '../core/errors.js';
 import type { Discovery, FoundRecipe } from '../core/layers/discovery.js';

@@ -1,10 +1,10 @@
 /**
  * An entry of the parse cache: two lines of JSON, with a recipe file's inputs and outlines. Its summaries lie apart.
  */
-import type { StateChecker } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Database } from './database.js';
 import { Overview } from './overview.js';
+import type { StateChecker } from './state-checker.js';
 
 /** From the key of a recipe file to the id of its entry. */
 export type Index = Record<string, string>;

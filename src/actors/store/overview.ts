@@ -2,12 +2,12 @@
  * All that the entries of a generation depend on, each path once, and their outlines. While all of that holds, which is
  * the usual case, no entry has to be read.
  */
-import type { FileState, StateChecker } from '../file-state.js';
+import type { FileState } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
+import type { StateChecker } from './state-checker.js';
 
 /** The paths in one folder that have one state. */
 type Group = [state: FileState, folder: string, names: string[]];
-type Packed = [groups: Group[], outlines: [entry: string, outlines: string][]];
 
 export class Overview {
   /** By the id of the entry. */
@@ -19,11 +19,12 @@ export class Overview {
 
   /** Undefined unless it still holds. */
   static unpack(text: string, checker: StateChecker): Overview | undefined {
-    const [groups, outlines] = JSON.parse(text) as Packed;
+    const lines = text.split('\n');
+    const groups = JSON.parse(lines[0]!) as Group[];
     if (!groups.every(([state, folder, names]) => checker.allHold(folder, names, state))) return undefined;
     const overview = new Overview();
     overview.earlier = groups;
-    for (const [entry, ofEntry] of outlines) overview.outlines.set(entry, ofEntry);
+    for (let at = 1; at < lines.length; at += 2) overview.outlines.set(lines[at]!, lines[at + 1]!);
     return overview;
   }
 
@@ -35,15 +36,15 @@ export class Overview {
     }
   }
 
+  /** A line of JSON with the groups, and then for each entry a line with its id and one with its outlines. */
   pack(entries: readonly string[]): string {
     for (const [state, folder, names] of this.earlier.splice(0)) {
       const known = this.namesOf(state, folder);
       for (const name of names) known.add(name);
     }
-    return JSON.stringify([
-      Array.from(this.groups.values(), ([state, folder, names]) => [state, folder, [...names]]),
-      entries.flatMap((entry) => (this.outlines.has(entry) ? [[entry, this.outlines.get(entry)!]] : [])),
-    ] satisfies Packed);
+    const groups = Array.from(this.groups.values(), ([state, folder, names]): Group => [state, folder, [...names]]);
+    const outlines = entries.flatMap((entry) => (this.outlines.has(entry) ? [entry, this.outlines.get(entry)!] : []));
+    return [JSON.stringify(groups), ...outlines].join('\n');
   }
 
   private namesOf(state: FileState, folder: string): Set<string> {
