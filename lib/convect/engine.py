@@ -38,6 +38,8 @@ _sheets: dict[int, tuple[dict[Any, Any], set[Any]]] = {}
 _ahead: dict[Any, Any] | None = None
 _fleeting: Iterable[Any] = ()
 _ahead_handle = 0
+# The one that was in force until the last frame came.
+_earlier: dict[Any, Any] | None = None
 # What writes to flags have taken off a sheet, until it is offered afresh.
 _lifted: list[tuple[dict[Any, Any], Any, Any]] = []
 _questions: dict[int, tuple[Any, ...]] = {}
@@ -123,8 +125,8 @@ def _transmit(last: Any) -> None:
 
 
 def _receive() -> Any:
-    global _ahead
-    _ahead = None
+    global _ahead, _earlier
+    _earlier, _ahead = _ahead, None
     if _await_frame:
         _await_frame()
     try:
@@ -200,7 +202,7 @@ def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[s
     if held:
         held_in_recipe.update(held)
     # A write that is waiting already came from another thread, and the answers know nothing of it.
-    if not pending:
+    if not pending and (not keep or sheet is _earlier):
         _ahead, _ahead_handle, _is_complete = sheet, handle, held is not None
 
 

@@ -21,29 +21,55 @@ const ROWS = [
   ["bb.build.addtask('extra', None, None, d)", "d.getVarFlag('do_extra', 'task')", 'None 1'],
   ["d.setVar('E:off', 'x')", "d.hasOverrides('E')", 'False True'],
   ["d.delVar('A')", "d.hasOverrides('CHOSEN')", 'True True'],
+  ["d.setVarFlag('A', 'note', 'new')", "d.getVar('USES_SAME_FLAG')", 'same same'],
+  ["d.setVarFlag('SAME', 'note', 'new')", "d.getVar('USES_SAME_FLAG')", 'same new'],
+  ["d.setVarFlag('SAME', 'note', 'new'); len(d)", "d.getVar('USES_SAME_FLAG')", 'same new'],
+  ["d.setVarFlag(Text('A'), 'note', 'new'); d.getVar('FILE')", "d.getVarFlag('A', 'note')", 'NAME new'],
+  ["d.setVarFlag('SAME', 'note', 'new')", "d.getVar('UNTRACKED')", 'same new'],
+  ["d.renameVar('WON:never', 'WON:' + d.getVar('MORE_OVERRIDES'))", "d.getVar('WON')", 'arm plain'],
 ];
 
-it.each(ROWS)('a read sees %s', async (between, read, expected) => {
-  const project = new Project({
-    'meta/classes/base.bbclass': `${BASE_CLASS}USES_A = "<\${A}>"
-A[note] = "\${A}"
-USES_FLAG = "\${@d.getVarFlag('A', 'note')}"
-WRITES = "\${@d.setVar('D', 'written')}"
-CHOSEN = "plain"
-CHOSEN:extra = "extra"
-python () {
+// Each row has a class and recipes of its own, so that one parse serves them all.
+it('lets each read see what was done since the last', async () => {
+  const cases = ROWS.flatMap(([, , expected], row) =>
+    RECIPES.map((recipe) => ({ name: `row${row}-${recipe}`, row, expected })),
+  );
+  const classOf = ([between, read]: string[]): string => `addhandler compare
+compare[eventmask] = "bb.event.RecipePreFinalise"
+python compare() {
+    Text = type('Text', (str,), {})
     d.getVar('PN')
     first = ${read}
     ${read}
     ${between}
     d.setVar('OUT', ('%s %s' % (first, ${read})).replace('$', '%'))
 }
+`;
+  const project = new Project({
+    'meta/classes/base.bbclass': `${BASE_CLASS}USES_A = "<\${A}>"
+A[note] = "\${A}"
+USES_FLAG = "\${@d.getVarFlag('A', 'note')}"
+SAME[note] = "same"
+USES_SAME_FLAG = "\${@d.getVarFlag('SAME', 'note')}"
+UNTRACKED = "\${@d.createCopy().getVarFlag('SAME', 'note')}"
+WRITES = "\${@d.setVar('D', 'written')}"
+CHOSEN = "plain"
+CHOSEN:extra = "extra"
+WON = "plain"
+WON:arm = "arm"
 `,
-    ...Object.fromEntries(RECIPES.map((name) => [`meta/recipes/${name}.bb`, `A = "${name}"`])),
+    ...Object.fromEntries(ROWS.map((row, at) => [`meta/classes/row${at}.bbclass`, classOf(row)])),
+    // The last line has a value remembered by the time that the handler starts.
+    ...Object.fromEntries(
+      cases.map(({ name, row }) => [
+        `meta/recipes/${name}.bb`,
+        `A = "${name}"\ninherit row${row}\ninherit_defer \${@'' * len(d.getVar('UNTRACKED'))}`,
+      ]),
+    ),
   });
   onTestFinished(() => project.remove());
   const outcome = await project.run();
   expect(outcome.errors).toEqual([]);
-  const values = RECIPES.map((name) => [name, expected.replaceAll('NAME', name).replaceAll('$', '%')]);
+  const values = cases.map(({ name, expected }) => [name, expected!.replaceAll('NAME', name).replaceAll('$', '%')]);
   expect(valuesIn(outcome)).toEqual(Object.fromEntries(values));
 });

@@ -132,6 +132,38 @@ it.each([
   expect(Object.values(valuesIn(await project.run()))).toEqual([...Array(5).fill(usual), 'other', 'other']);
 });
 
+describe("a call of the fetcher's that the engine answers itself", () => {
+  const CLASS = `${BASE_CLASS}OUT = "\${@bb.fetch.get_hashvalue(d)}"\nSRC_URI = "git://host/a;branch=b"\nSRCREV = "${'1'.repeat(40)}"\nDL_DIR = "/dl"\n`;
+
+  it('goes to Python again once a recipe has replaced the function', async () => {
+    const replacing = "python () {\n    bb.fetch.get_hashvalue = lambda d: 'other'\n}";
+    const project = projectOf({ 'meta/classes/base.bbclass': CLASS, ...USUAL, ...oddOnes([replacing, '']) });
+    expect(Object.values(valuesIn(await project.run()))).toEqual([...Array(5).fill('1'.repeat(40)), 'other', 'other']);
+  });
+
+  it("asks a layer's method once that comes first", async () => {
+    const method = `python () {
+    class Own(bb.fetch2.FetchMethod):
+        supports = lambda self, ud, d: ud.type == 'git'
+        urldata_init = lambda self, ud, d: setattr(ud, 'localfile', 'own')
+        supports_srcrev = lambda self: True
+        sortable_revision = lambda self, ud, d, name: (False, 'own')
+    bb.fetch2.methods.insert(0, Own())
+}`;
+    const project = projectOf({ 'meta/classes/base.bbclass': CLASS, ...USUAL, ...oddOnes([method, '']) });
+    const outcome = await project.run();
+    expect(outcome.errors).toEqual([]);
+    expect(Object.values(valuesIn(outcome))).toEqual([...Array(5).fill('1'.repeat(40)), 'own', 'own']);
+  });
+
+  it('fails as it does in Python, with each message once', async () => {
+    const project = projectOf({ ...USUAL, ...oddOnes(['SRC_URI = "file://absent"', 'SRC_URI = "http://host:x/"']) });
+    const { errors } = await project.run();
+    expect(errors.filter((text) => text.includes('SRC_URI lists file://absent'))).toHaveLength(1);
+    expect(errors).toEqual((await project.runFresh()).errors);
+  });
+});
+
 it('replays a look at the disk only while the disk agrees', async () => {
   const look = "OUT = \"${@os.path.exists(d.getVar('ROOT') + '/made')}\"\n";
   const maker = "python () {\n    d.getVar('OUT')\n    os.mkdir(d.getVar('ROOT') + '/made')\n    d.setVar('A', '')\n}";

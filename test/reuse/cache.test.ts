@@ -80,6 +80,20 @@ describe.concurrent('the parse cache', () => {
   );
 
   it(
+    'notices each edit of a file, whether the run before parsed, checked or took over the entries',
+    withProject(async (project) => {
+      expect(await parsedAfter(project, { 'meta/files/arm/patch': 'nearer' })).toEqual(['heir']);
+      expect(await parsedAfter(project, { [LOCAL]: 'A = "two"' })).toEqual(['reader']);
+      expect(await parsedAfter(project, { 'meta/files/arm/patch': null, [LOCAL]: 'A = "three"' })).toEqual([
+        'heir',
+        'reader',
+      ]);
+      expect(await parsedAfter(project, { 'meta/recipes/tuned.bb': '' })).toEqual(['tuned']);
+      expect(await parsedAfter(project, { 'meta/recipes/tuned.bb': 'OUT = "x"' })).toEqual(['tuned']);
+    }),
+  );
+
+  it(
     "notices when a character moves from a class's value into its operator",
     withProject(async (project) => {
       const withLine = (line: string): Tree => ({ 'meta/classes/shared.bbclass': `${SHARED}${line}` });

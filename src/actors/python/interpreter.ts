@@ -29,7 +29,7 @@ interface Trace {
   readonly store: Store;
   steps: Step[] | undefined;
   /** What the operation behind a delegation has thrown already. Python makes of it what the user reads. */
-  failure?: unknown;
+  failure?: { readonly operation: string; readonly error: unknown };
 }
 
 /** Until it has run this often, an expression shares the habits of those that differ from it only in literals. */
@@ -163,7 +163,7 @@ export class Interpreter implements Python, Caller {
       try {
         return this.evaluator.operations[operation]!(this, ...([this.handles.of(store), ...args] as never[])) as string;
       } catch (error) {
-        trace.failure = error;
+        trace.failure = { operation, error };
       }
     }
     const isNewcomer = this.habits && meaning && meaning.runs++ < RUNS_OF_A_NEWCOMER;
@@ -337,7 +337,7 @@ export class Interpreter implements Python, Caller {
       const ask = (): string => (name === 'readsKind' ? this.files.kind(path) : this.evaluator.files.noteLinks(path));
       return void trace.steps.push({ question: { key: `${name} ${path}`, ask, peek: () => undefined }, answer: ask() });
     }
-    if (trace?.failure && name !== 'release') throw trace.failure;
+    if (trace?.failure?.operation === name) throw trace.failure.error;
     if (trace && name !== 'release') trace.steps = undefined;
     return operation(this, ...(message.slice(1) as never[]));
   }

@@ -82,7 +82,7 @@ export class Peek {
 
   expanded(text: string, label?: string): string | undefined {
     if (!text.includes('${')) return text;
-    if (this.depth > DEEPEST) return undefined;
+    if (this.depth > DEEPEST || text.length > LONGEST) return undefined;
     this.depth++;
     let template: Template | undefined = templateOf(text);
     for (let pass = 0; template?.isOpen; pass++) {

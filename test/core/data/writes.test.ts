@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { keysOf } from '../../../src/core/data/keys.js';
 import { nameOf } from '../../../src/core/data/name.js';
+import { Peek } from '../../../src/core/data/peek.js';
 import { restoreSnapshot, takeSnapshot } from '../../../src/core/data/snapshot.js';
 import type { Store } from '../../../src/core/data/store.js';
 import { Metadata, storeOf } from '../metadata.js';
@@ -44,6 +45,49 @@ it('keeps a long list of conditional values apart from that of an earlier copy',
   expect([read(store), read(copy)]).toEqual(['late', '3']);
   store.set('A', 'plain');
   expect(['A', 'A:p3', 'A:late', 'A:p4'].map((name) => store.text(name))).toEqual(['plain', undefined, undefined, '4']);
+});
+
+it('lists the keys of a copy from its own layer outwards, and follows writes to the outermost', () => {
+  const root = storeOf('A = "a"', 'B = "b"', 'C = "c"');
+  const copy = root.copy();
+  const listed = () => keysOf(copy).flatMap(({ text }) => (text.length === 1 ? text : []));
+  copy.set('C', 'own');
+  copy.delete('A');
+  expect(listed()).toEqual(['C', 'B']);
+  root.set('D', 'd');
+  root.delete('B');
+  expect(listed()).toEqual(['C', 'D']);
+});
+
+describe('renaming a conditional value that was never set', () => {
+  let count = 0;
+  /** Overrides that this thread has never seen, so that the names with them are not interned. */
+  const fresh = (): string => `unseen${count++}`;
+
+  it.each([true, false])('hides those of lower rank until the new name is unset (reuse: %s)', (reuse) => {
+    const [from, to, third] = [fresh(), fresh(), fresh()];
+    const metadata = new Metadata({ '/test.bb': `OVERRIDES = "low:${to}"\nA = "plain"\nA:low = "low"` });
+    metadata.host.reuse = reuse;
+    const root = metadata.read('/test.bb');
+    const [renamedOn, unset, set] = [root.copy(), root.copy(), root.copy()] as const;
+    expect(renamedOn.text('A')).toBe('low');
+    for (const store of [renamedOn, renamedOn, unset, set]) store.renameText(`A:${from}`, `A:${to}`);
+    expect(renamedOn.conditionalsOf(nameOf('A'))!.map(({ suffix }) => suffix)).toEqual(['low', to]);
+    renamedOn.renameText(`A:${to}`, `A:${third}`);
+    expect([renamedOn.text('A'), unset.text('A')]).toEqual(['low', 'plain']);
+    unset.delete(`A:${to}`);
+    set.set(`A:${to}`, 'late');
+    expect([unset.text('A'), set.text('A'), set.conditionalsOf(nameOf('A'))!.length]).toEqual(['low', 'late', 2]);
+  });
+
+  it('makes its base a key, and moves with the base', () => {
+    const [from, to] = [fresh(), fresh()];
+    const store = storeOf(`OVERRIDES = "${to}"`).copy();
+    store.renameText(`GONE:${from}`, `MADE:${to}`);
+    expect(keysOf(store).map(({ text }) => text)).toContain('MADE');
+    store.rename(nameOf('MADE'), nameOf('MOVED'));
+    expect(store.conditionalsOf(nameOf('MOVED'))!.map(({ name }) => name.text)).toEqual([`MOVED:${to}`]);
+  });
 });
 
 describe('a copy', () => {
@@ -127,9 +171,16 @@ describe('a remembered expansion', () => {
 
   it('equals what forgetting everything at each write gives, in any order of reads and writes', () => {
     const NAMES = ['OVERRIDES', 'A', 'B', 'C', 'D'];
+    const wrongPeeks: unknown[] = [];
     const actions: Record<string, (store: Store, name: string, suffix: string, text: string) => unknown> = {
       readAll: (store) => NAMES.map((one) => [store.text(one), store.flagText(one, 'f')]),
       read: (store, name) => store.text(name),
+      readAfterPeek(store, name, suffix) {
+        const peeked = store.isSteady ? new Peek(store).value(nameOf(name + suffix)) : undefined;
+        const value = store.value(nameOf(name + suffix));
+        if (peeked !== undefined && peeked !== value) wrongPeeks.push([name + suffix, peeked, value]);
+        return value;
+      },
       assign: (store, name, suffix, text) => store.assign(nameOf(name + suffix), text),
       set: (store, name, suffix, text) => store.set(name + suffix, text),
       weak: (store, name, _, text) => store.assignWeak(nameOf(name), text),
@@ -144,7 +195,15 @@ describe('a remembered expansion', () => {
       // A value refers only to later names, so that there is no cycle.
       const later = NAMES.slice(NAMES.indexOf(name) + 1);
       return fc.tuple(
-        fc.constantFrom('readAll', 'readAll', 'assign', 'copy', ...Object.keys(actions)),
+        fc.constantFrom(
+          'readAll',
+          'readAfterPeek',
+          'readAfterPeek',
+          'assign',
+          'assign',
+          'copy',
+          ...Object.keys(actions),
+        ),
         fc.nat(2),
         fc.constant(name),
         fc.constantFrom('', '', ':x', ':y', ':x:y', ':append', ':prepend:x', ':remove', ':x:remove'),
@@ -176,6 +235,7 @@ describe('a remembered expansion', () => {
     fc.assert(
       fc.property(fc.array(step, { minLength: 1, maxLength: 40, size: 'max' }), (steps) => {
         expect(run(steps, true)).toEqual(run(steps, false));
+        expect(wrongPeeks.splice(0)).toEqual([]);
       }),
       { seed: Number(process.env.REUSE_SEED ?? 1), numRuns: 100 * Number(process.env.REUSE_RUNS ?? 3) },
     );
