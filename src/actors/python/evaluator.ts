@@ -1,5 +1,5 @@
 /** What one thread needs to evaluate metadata. Its Python processes share what any of them has found out. */
-import { type CodeFacts, Host } from '../../core/data/host.js';
+import { Host } from '../../core/data/host.js';
 import { type Name, nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
 import { type ConfigurationRequest, readConfiguration } from '../../core/layers/configuration.js';
@@ -11,6 +11,7 @@ import { type Signatures, signTasks } from '../../core/signature/base-hash.js';
 import { words } from '../../core/text/words.js';
 import { DiskFiles } from '../disk-files.js';
 import { sourceOperations } from '../fetcher/operations.js';
+import { Analyses } from './analyses.js';
 import { Bounded } from './bounded.js';
 import type { Channel } from './channel.js';
 import { dataOperations, type EngineOperation } from './data-operations.js';
@@ -44,11 +45,9 @@ export class Evaluator {
   readonly python: Interpreter;
   readonly operations: Record<string, EngineOperation>;
   readonly replays = new Replays();
-  readonly codeFacts: Map<string, CodeFacts> = new Bounded(20_000);
+  readonly analyses = new Analyses();
   /** By the filter, which often names its recipe, then by the value. */
   readonly filtered: Map<string, Map<string, string>> = new Bounded(50);
-  readonly libraryFacts = new Map<Name, (CodeFacts & { readonly digest: string }) | undefined>();
-  libraryNames: Set<Name> | undefined;
   private policy: SignaturePolicy | undefined;
   private ignored: ReadonlySet<Name> = new Set();
 
@@ -73,7 +72,7 @@ export class Evaluator {
 
   /** Drops all that was worked out before a library was added. */
   forgetLibraries(): void {
-    this.libraryNames = undefined;
+    this.analyses.noteNewLibrary();
     this.replays.clear();
     this.ignored = new Set(this.ignored);
   }

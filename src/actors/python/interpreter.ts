@@ -1,7 +1,7 @@
 /** One Python process, as the core and the operations see it. */
 import { createHash } from 'node:crypto';
 import type { CodeFacts, Handler, Host, Python, Source } from '../../core/data/host.js';
-import { type Name, nameOf } from '../../core/data/name.js';
+import type { Name } from '../../core/data/name.js';
 import type { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';
 import { isList, type Value } from '../../core/data/value.js';
@@ -10,6 +10,7 @@ import type { Files } from '../../core/files.js';
 import { mapped } from '../../core/lists.js';
 import type { Log } from '../../core/log.js';
 import type { Signatures } from '../../core/signature/base-hash.js';
+import type { LibraryFacts } from './analyses.js';
 import { Bounded } from './bounded.js';
 import type { Channel } from './channel.js';
 import { Conversation, type Message } from './conversation.js';
@@ -20,9 +21,7 @@ import type { Handles } from './handles.js';
 import { Holdings } from './holdings.js';
 import type { Caller, Wire } from './operation.js';
 import { asAnswer, Question, type Reading } from './questions.js';
-import { Meaning, skeletonOf, type Step } from './replay.js';
-
-type PackedFacts = [references: string[], calls: string[], tests: Record<string, string[]>, digest?: string];
+import { type Delegation, Meaning, skeletonOf, type Step } from './replay.js';
 
 /** The reads of the expression being evaluated. `steps` is dropped as soon as it does anything else. */
 interface Trace {
@@ -45,14 +44,6 @@ function keyOf(source: Source): string {
     keys.set(source, key);
   }
   return key;
-}
-
-function unpackFacts([references, calls, tests]: PackedFacts): CodeFacts {
-  return {
-    references: mapped(references, nameOf),
-    calls: mapped(calls, nameOf),
-    tests: new Map(Object.entries(tests)),
-  };
 }
 
 export class Interpreter implements Python, Caller {
@@ -156,16 +147,8 @@ export class Interpreter implements Python, Caller {
       if (replayed !== undefined) return replayed;
     }
     const trace: Trace = { store, steps: meaning?.isPure ? [] : undefined };
-    if (meaning?.delegation) {
-      const [operation, ...args] = meaning.delegation;
-      store.markUntracked();
-      this.forecast?.interrupted();
-      try {
-        return this.evaluator.operations[operation]!(this, ...([this.handles.of(store), ...args] as never[])) as string;
-      } catch (error) {
-        trace.failure = { operation, error };
-      }
-    }
+    const delegated = meaning?.delegation && this.delegate(meaning.delegation, trace);
+    if (delegated !== undefined) return delegated;
     const isNewcomer = this.habits && meaning && meaning.runs++ < RUNS_OF_A_NEWCOMER;
     const forecast = isNew ? undefined : this.forecastFor((isNewcomer && skeletonOf(code)) || code, store);
     const result = this.converse(trace, forecast, 'convect.code.evaluate', [code, this.handles.of(store)]) as
@@ -183,36 +166,15 @@ export class Interpreter implements Python, Caller {
   }
 
   analyse(code: string, place?: () => Pick<Source, 'file' | 'line'>): CodeFacts {
-    const { codeFacts } = this.evaluator;
-    let facts = codeFacts.get(code);
-    if (!facts) {
-      const { file, line } = place?.() ?? { file: '<inline Python>', line: 1 };
-      facts = unpackFacts(this.python('convect.analysis.analyse', code, file, line) as PackedFacts);
-      codeFacts.set(code, facts);
-    }
-    return facts;
+    return this.evaluator.analyses.ofCode(this, code, place);
   }
 
   hasLibraryFunction(name: Name): boolean {
-    const { evaluator } = this;
-    const names = (evaluator.libraryNames ??= new Set(
-      (this.python('convect.libraries.names') as string[]).map(nameOf),
-    ));
-    if (name.library !== names) {
-      name.library = names;
-      name.isInLibrary = names.has(name);
-    }
-    return name.isInLibrary;
+    return this.evaluator.analyses.isInLibrary(this, name);
   }
 
-  libraryFunction(name: Name): (CodeFacts & { readonly digest: string }) | undefined {
-    if (!this.hasLibraryFunction(name)) return undefined;
-    const { libraryFacts } = this.evaluator;
-    if (!libraryFacts.has(name)) {
-      const packed = this.python('convect.analysis.analyse_library_function', name.text) as PackedFacts | null;
-      libraryFacts.set(name, packed ? { ...unpackFacts(packed), digest: packed[3]! } : undefined);
-    }
-    return libraryFacts.get(name);
+  libraryFunction(name: Name): LibraryFacts | undefined {
+    return this.evaluator.analyses.ofLibraryFunction(this, name);
   }
 
   addLibrary(folder: string, namespace: string, globalModules: readonly string[]): void {
@@ -279,8 +241,21 @@ export class Interpreter implements Python, Caller {
     return isList(value) ? [...value] : (this.python('convect.values.items', this.handles.pack(value)) as Value[]);
   }
 
+  /** Undefined if it fails. */
+  private delegate([operation, ...args]: Delegation, trace: Trace): string | undefined {
+    const { store } = trace;
+    store.markUntracked();
+    this.forecast?.interrupted();
+    try {
+      return this.evaluator.operations[operation]!(this, ...([this.handles.of(store), ...args] as never[])) as string;
+    } catch (error) {
+      trace.failure = { operation, error };
+      return undefined;
+    }
+  }
+
   private survey(code: string): Meaning {
-    const findings = this.python('convect.purity.survey', code) as [boolean | null, string[], [string, ...Wire[]]?];
+    const findings = this.python('convect.purity.survey', code) as [boolean | null, string[], Delegation?];
     const [isPure, names, delegation] = findings;
     return this.evaluator.replays.add(code, new Meaning(isPure, names, this.definitions, delegation));
   }

@@ -44,6 +44,9 @@ function isHuge(answer: Answer): boolean {
 /** What the global names of the layers' Python are defined as. */
 export type Definitions = ReadonlyMap<string, Source | object>;
 
+/** For code that only returns an operation's result: that operation, with its arguments after the datastore. */
+export type Delegation = readonly [operation: string, ...args: Wire[]];
+
 /** One expression under one set of definitions of the functions that it can reach. */
 export class Meaning {
   private root: Node | string | undefined;
@@ -59,8 +62,7 @@ export class Meaning {
     verdict: boolean | null,
     private readonly names: readonly string[],
     definitions: Definitions,
-    /** The operation, with its arguments after the datastore, if the code does nothing but return its result. */
-    readonly delegation?: readonly [operation: string, ...args: Wire[]],
+    readonly delegation?: Delegation,
   ) {
     this.isPure = verdict === true;
     this.awaitsImports = verdict === null;

@@ -4,6 +4,7 @@
  */
 import { LONGEST_VALUE, valueTooLong } from '../limits.js';
 import { Level } from '../log.js';
+import { enlist, enlistName, unlist, unlistName } from './enlisting.js';
 import { Expander } from './expander.js';
 import type { Expansion } from './expansion.js';
 import type { Change, History, Origin } from './history.js';
@@ -248,8 +249,7 @@ export class Store implements Variables {
     this.put(name, EMPTY);
     if (this.conditionalsOf(name)) this.conditionals.replace(name, undefined);
     this.changed(name);
-    const { conditionals } = name.shape;
-    for (let at = 0; at < conditionals.length; at++) this.unlist(conditionals[at]!, name.wasConditional);
+    unlistName(this, name);
   }
 
   setFlag(name: Name, flag: string, value: Value, origin?: Origin): void {
@@ -291,8 +291,8 @@ export class Store implements Variables {
     this.host.reads?.noteChecksum(asWhole(checksum));
     this.conditionals.hasUnnamed = true;
     this.changed(target.base);
-    this.enlist(target, true);
-    this.unlist(source, true);
+    enlist(this, target);
+    unlist(this, source);
     this.unsetTexts.push(from);
   }
 
@@ -320,7 +320,7 @@ export class Store implements Variables {
       this.conditionals.add(conditional(to, moved, suffix));
       this.rename(name, moved, origin);
     }
-    if (value === null) this.addConditionals(to);
+    if (value === null) enlistName(this, to);
     this.changed(to);
     if (origin && this.history?.recording) this.record(from, { ...origin, op: 'rename (to)', detail: to.text });
     this.unset(from);
@@ -370,36 +370,8 @@ export class Store implements Variables {
   }
 
   private valueChanged(name: Name, spelled: Name, value: Value): void {
-    this.addConditionals(name);
+    enlistName(this, name);
     if (this.overrideInputs.has(name)) followOverrideInputs(this, spelled, value);
-  }
-
-  private addConditionals(name: Name): void {
-    const { conditionals } = name.shape;
-    if (conditionals.length === 0) return;
-    const { wasConditional } = name;
-    name.wasConditional = true;
-    for (let at = 0; at < conditionals.length; at++) this.enlist(conditionals[at]!, wasConditional);
-  }
-
-  private placeOf(one: Conditional, mayBeListed: boolean): number {
-    this.host.reads?.note(one.base);
-    return mayBeListed || this.conditionals.hasUnnamed ? this.conditionals.find(one) : -1;
-  }
-
-  private enlist(one: Conditional, mayBeListed: boolean): void {
-    if (this.placeOf(one, mayBeListed) >= 0) return;
-    const { base } = one;
-    this.host.holder?.note(base);
-    this.conditionals.add(one);
-    if (base.isComputed) this.computedNames.push(base);
-    this.expander.forget(base);
-  }
-
-  private unlist(one: Conditional, mayBeListed: boolean): void {
-    const at = this.placeOf(one, mayBeListed);
-    if (at >= 0) this.conditionals.remove(one.base, at);
-    this.expander.forget(one.base);
   }
 
   private checkSpelling(name: Name, origin: Origin | undefined): void {
