@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _VALUE, _RAISE, _CALL = range(3)
 _MOST_PENDING = 1000
+_USUAL_FRAME, _LARGEST_PIECE = 1 << 14, 1 << 16
 
 descriptor = -1
 # Where frames are written: the same socket, or a second pipe.
@@ -124,24 +125,32 @@ def _transmit(last: Any) -> None:
         raise Closed() from None
 
 
+def _read(size: int) -> bytes:
+    try:
+        if data := os.read(descriptor, size):
+            return data
+    except ConnectionError:
+        pass
+    raise Closed()
+
+
 def _receive() -> Any:
+    """Each read sets aside as much memory as it asks for, and the system maps anything large afresh."""
     global _ahead, _earlier
     _earlier, _ahead = _ahead, None
     if _await_frame:
         _await_frame()
-    try:
-        frame = os.read(descriptor, 16384)
-        if len(frame) - 4 == int.from_bytes(frame[:4], "little"):
-            return loads(frame[4:])
-        whole = bytearray(frame)
-        while frame and (len(whole) < 4 or len(whole) - 4 < int.from_bytes(whole[:4], "little")):
-            frame = os.read(descriptor, 1 << 20)
-            whole += frame
-    except ConnectionError:
-        frame = b""
-    if not frame:
-        raise Closed()
-    return loads(whole[4:])
+    start = _read(_USUAL_FRAME)
+    while len(start) < 4:
+        start += _read(_USUAL_FRAME)
+    missing = int.from_bytes(start[:4], "little") + 4 - len(start)
+    if not missing:
+        return loads(start[4:])
+    pieces = [start[4:]]
+    while missing > 0:
+        pieces.append(_read(min(missing, _LARGEST_PIECE)))
+        missing -= len(pieces[-1])
+    return loads(b"".join(pieces))
 
 
 def _target(name: str) -> Callable[..., Any]:
