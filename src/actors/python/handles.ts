@@ -11,8 +11,8 @@ export const FIRST_HANDLE_IN_A_FORK = 1 << 24;
 
 /** Our handles are even. Python numbers its own copies with odd ones, and releases them itself. */
 export class Handles {
-  private readonly stores = new Map<number, Store>();
-  private readonly numbers = new Map<Store, number>();
+  private stores = new Map<number, Store>();
+  private numbers = new Map<Store, number>();
 
   constructor(private next = 2) {}
 
@@ -55,6 +55,9 @@ export class Handles {
       this.numbers.delete(store);
       this.stores.delete(handle);
     }
+    // A map's outgrown tables lead to its later ones, entries and all, and V8 would keep those datastores for long.
+    this.stores = new Map(this.stores);
+    this.numbers = new Map(this.numbers);
   }
 
   /** For a forked process: the same handles, on copies of the datastores as they are now. */

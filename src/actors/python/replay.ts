@@ -28,12 +28,37 @@ export interface Step {
   readonly answer: Answer;
 }
 
-interface Node {
-  readonly question: Asked;
-  readonly branches: Map<Answer, Node | string>;
+const MOST_BRANCHES = 64;
+const ONE_KEPT_IN = 16;
+
+class Node {
+  /** Apart from the newest. */
+  private branches: Map<Answer, Node | string> | undefined = undefined;
+  /** The answers since it first overflowed. Most are then a recipe's own, and had better not outlive it. */
+  private passing = 0;
+  private newestAnswer: Answer | undefined = undefined;
+  private newest: Node | string | undefined = undefined;
+
+  constructor(readonly question: Asked) {}
+
+  next(answer: Answer | undefined): Node | string | undefined {
+    return answer === this.newestAnswer ? this.newest : this.branches?.get(answer as Answer);
+  }
+
+  /** `room` is set where answers do come again after many others. */
+  add(answer: Answer, next: Node | string, room: number | undefined): void {
+    const { newestAnswer, newest } = this;
+    this.newestAnswer = answer;
+    this.newest = next;
+    if (newest === undefined || (!room && this.passing && this.passing++ % ONE_KEPT_IN)) return;
+    if (this.branches && this.branches.size >= (room ?? MOST_BRANCHES)) {
+      this.branches = undefined;
+      this.passing = 1;
+    }
+    (this.branches ??= new Map()).set(newestAnswer!, newest);
+  }
 }
 
-const MOST_BRANCHES = 64;
 const MOST_MEANINGS = 8;
 const MOST_EXPRESSIONS = 50_000;
 
@@ -84,7 +109,7 @@ export class Meaning {
   replay(store: Store): string | undefined {
     let node = this.root;
     try {
-      while (typeof node === 'object') node = node.branches.get(node.question.ask(store) as Answer);
+      while (typeof node === 'object') node = node.next(node.question.ask(store));
     } catch (error) {
       // The code may catch the failure, so it has to meet it itself. Failing twice must not double at each level.
       if (!isMetadataFailure(error)) throw error;
@@ -96,24 +121,19 @@ export class Meaning {
   /** Like `replay`, with no effect. */
   peek(peek: Peek): string | undefined {
     let node = this.root;
-    while (typeof node === 'object') node = node.branches.get(node.question.peek(peek) as Answer);
+    while (typeof node === 'object') node = node.next(node.question.peek(peek));
     return node;
   }
 
-  record(steps: readonly Step[], result: string, mostBranches = MOST_BRANCHES): void {
+  record(steps: readonly Step[], result: string, room: number | undefined): void {
     if (isHuge(result) || steps.some(({ answer }) => isHuge(answer))) return;
-    const grow = (from: number): Node | string =>
-      steps.slice(from).reduceRight<Node | string>((next, { question, answer }) => {
-        return { question, branches: new Map([[answer, next]]) };
-      }, result);
-    let node = (this.root ??= grow(0));
-    for (const [at, { question, answer }] of steps.entries()) {
+    const nodeAt = (at: number): Node | string => (at < steps.length ? new Node(steps[at]!.question) : result);
+    let node = (this.root ??= nodeAt(0));
+    for (let at = 0; at < steps.length; at++) {
+      const { question, answer } = steps[at]!;
       if (typeof node === 'string' || node.question.key !== question.key) return this.distrust();
-      if (!node.branches.has(answer)) {
-        if (node.branches.size >= mostBranches) node.branches.clear();
-        node.branches.set(answer, grow(at + 1));
-      }
-      node = node.branches.get(answer)!;
+      if (node.next(answer) === undefined) node.add(answer, nodeAt(at + 1), room);
+      node = node.next(answer)!;
     }
     if (node !== result) this.distrust();
   }
@@ -138,8 +158,8 @@ export function skeletonOf(code: string): string | undefined {
 }
 
 export class Replays {
-  /** How many different answers to one question are kept. */
-  mostBranches = MOST_BRANCHES;
+  /** How many different answers to one question are kept, in a thread that meets its recipes again. */
+  mostBranches: number | undefined;
   private readonly meanings = new Map<string, Meaning[]>();
   private readonly skeletons = new Map<string, Meaning>();
 

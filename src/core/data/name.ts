@@ -1,7 +1,7 @@
 /** Variable names are interned, so that what a name's spelling means is worked out once a thread. */
 import { MetadataError } from '../errors.js';
 import { MOST_OVERRIDES_IN_A_NAME } from '../limits.js';
-import { NOTHING } from '../lists.js';
+import { NOTHING, trimmed } from '../lists.js';
 import type { Template } from './template.js';
 import type { Variable } from './variable.js';
 
@@ -67,7 +67,7 @@ export function unnamedConditional(text: string, checksum: number): Conditional 
   return new Conditional(nameOf(text.slice(0, colon)), undefined, text.slice(colon + 1));
 }
 
-function conditionalsOf(name: Name): Conditional[] {
+function conditionalsOf(name: Name): readonly Conditional[] {
   const found = [];
   const { text } = name;
   for (let colon = text.lastIndexOf(':'); colon > 0; colon = text.lastIndexOf(':', colon - 1)) {
@@ -78,7 +78,7 @@ function conditionalsOf(name: Name): Conditional[] {
     }
     found.push(new Conditional(nameOf(text.slice(0, colon)), name, suffix));
   }
-  return found;
+  return trimmed(found);
 }
 
 /** FNV-1a, cut to the 30 bits that V8 holds without boxing. */
