@@ -32,8 +32,8 @@ pending: list[Any] = []
 network_allowed = True
 # The engine's private folder, where its sockets are.
 folder = ""
-# Each sheet of answers that the engine gave ahead (see forecast.ts) maps a question to its number and its answer. Beside
-# it are the questions that a write to any flag may change.
+# Each sheet of answers that the engine gave ahead (see forecast.ts) maps a question to its number and its answer.
+# Beside it are the questions that a write to any flag may change.
 _sheets: dict[int, tuple[dict[Any, Any], set[Any]]] = {}
 # The sheet in force, if any, its fleeting questions, and the datastore that it is of.
 _ahead: dict[Any, Any] | None = None
