@@ -3,9 +3,9 @@
  * trip between two processes, so a frame offers the answers that are at hand to the questions that usually come next.
  *
  * Python keeps a sheet of answers for each habit, and a frame carries only what has changed on it. It puts the sheet
- * aside at its next write (a flag's write drops that flag and the fleeting answers) and with every frame that does not offer it. It still
- * sends the number of each question that it answered that way, with its next writes. The datastore therefore sees
- * exactly the reads that it would have seen, and each answer is checked against the real one.
+ * aside at its next write (a flag's write drops that flag and the fleeting answers) and with every frame that does not
+ * offer it. It still sends the number of each question that it answered that way, with its next writes. The datastore
+ * therefore sees exactly the reads that it would have seen, and each answer is checked against the real one.
  */
 import { Peek } from '../../core/data/peek.js';
 import type { Store } from '../../core/data/store.js';

@@ -1,5 +1,5 @@
 /** Which of the names that differ between two configurations a recipe can have noticed. */
-import { checksumOf } from '../../core/data/name.js';
+import { checksumOf } from '../../core/data/checksum.js';
 import { asOverride, asWhole } from '../../core/data/reads.js';
 import { type Fingerprint, partsOf } from '../configuration/fingerprint.js';
 

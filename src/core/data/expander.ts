@@ -13,7 +13,7 @@ import { NameTable } from './name-table.js';
 import { Overrides } from './overrides.js';
 import { asOverride } from './reads.js';
 import type { Store } from './store.js';
-import { type Template, templateOf } from './template.js';
+import { type Template, templateIn, templateOf } from './template.js';
 import type { Value } from './value.js';
 import { NO_EDITS, type Variable } from './variable.js';
 
@@ -170,7 +170,7 @@ export class Expander {
     const inherited = this.inheritedRemovals;
     const { store, resolved } = this;
     const { writes } = store;
-    const template = this.templateFor(raw);
+    const template = templateIn(this.resolved ?? name, raw);
     const result = template.isOpen ? expandTemplate(this.store, template, name.text) : plain(raw);
     const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
     if (result.value && (inherited.length || edits.length)) applyRemovals(this, name, result, inherited, edits);
@@ -191,19 +191,12 @@ export class Expander {
     const raw = this.resolve(name, true, true);
     if (typeof raw !== 'string') return raw === null ? null : undefined;
     if (this.inheritedRemovals.length || this.resolved?.edits.some(isRemoval)) return undefined;
-    const template = this.templateFor(raw);
+    const template = templateIn(this.resolved ?? name, raw);
     return template.isPlain ? template : undefined;
   }
 
   expand(text: string, label: string | undefined): Expansion {
     return text.includes('${') ? expandTemplate(this.store, templateOf(text), label) : plain(text);
-  }
-
-  private templateFor(raw: string): Template {
-    const { resolved } = this;
-    const template = resolved?.template?.text === raw ? resolved.template : templateOf(raw);
-    if (resolved && resolved.template !== template) resolved.template = template;
-    return template;
   }
 
   private cell(name: Name): Cell {
@@ -229,7 +222,7 @@ export class Expander {
       let result;
       if (flagOwner) {
         const raw = store.rawFlag(flagOwner, flag);
-        result = typeof raw === 'string' ? this.expand(raw, label.text) : plain(raw);
+        result = typeof raw === 'string' ? expandTemplate(store, templateIn(label, raw), label.text) : plain(raw);
       } else result = this.compute(label);
       // A write in mid-expansion may have cut this cell off from inputs that it read before.
       if (store.writes !== writes || store.isForgetful) {

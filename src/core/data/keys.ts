@@ -6,7 +6,7 @@ import type { Origin } from './history.js';
 import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import type { Store } from './store.js';
-import { templateOf } from './template.js';
+import { templateIn } from './template.js';
 import { toBoolean } from './value.js';
 
 const KEY_EXPANSION: Origin = { file: 'key expansion', line: 0 };
@@ -100,8 +100,7 @@ export function expandKeys(store: Store, reader: Store = store): void {
   const renames: [Name, Name][] = [];
   for (const name of gather(store, (layer) => layer.computedNames)) {
     if (!hasKey(store, name)) continue;
-    name.template ??= templateOf(name.text);
-    const expanded = expandTemplate(reader, name.template, undefined).value as string;
+    const expanded = expandTemplate(reader, templateIn(name, name.text), undefined).value as string;
     if (expanded !== name.text) renames.push([name, nameOf(expanded)]);
   }
   renames.sort(([a], [b]) => byCodePoint(a.text, b.text));

@@ -2,6 +2,8 @@
 import { MetadataError } from '../errors.js';
 import { MOST_OVERRIDES_IN_A_NAME } from '../limits.js';
 import { NOTHING, trimmed } from '../lists.js';
+import { checksumOf } from './checksum.js';
+import { NameIndex } from './name-index.js';
 import type { Template } from './template.js';
 import type { Variable } from './variable.js';
 
@@ -17,7 +19,9 @@ export interface EditShape {
 
 /** A variable such as CC:arm that stands in for its base, CC, while its overrides are active. */
 export class Conditional {
-  readonly when: readonly string[];
+  /** The checksum of its first override, which tells most apart with no need to fetch any text. */
+  readonly sketch: number;
+  private knownWhen: readonly string[] | undefined = undefined;
 
   /** Without `known` its name is BASE:suffix, which is interned only if somebody asks. */
   constructor(
@@ -26,7 +30,12 @@ export class Conditional {
     /** One override, or several joined by colons. */
     readonly suffix: string,
   ) {
-    this.when = suffix.includes(':') ? suffix.split(':') : [suffix];
+    const colon = suffix.indexOf(':');
+    this.sketch = checksumOf(suffix, colon < 0 ? suffix.length : colon);
+  }
+
+  get when(): readonly string[] {
+    return (this.knownWhen ??= this.suffix.includes(':') ? this.suffix.split(':') : [this.suffix]);
   }
 
   get name(): Name {
@@ -35,6 +44,7 @@ export class Conditional {
 
   /** `other` has the same base. */
   isSameAs(other: Conditional): boolean {
+    if (this.sketch !== other.sketch) return false;
     return (!this.known || !other.known || this.known === other.known) && this.suffix === other.suffix;
   }
 }
@@ -62,7 +72,7 @@ export function conditional(base: Name, name: Name, suffix: string): Conditional
 
 /** Only for a text that nothing in this thread holds, and that is a plain name with a single override. */
 export function unnamedConditional(text: string, checksum: number): Conditional | undefined {
-  if (!WITH_ONE_OVERRIDE.test(text) || MENTIONS_AN_EDIT.test(text) || !isUnknown(text, checksum)) return undefined;
+  if (!WITH_ONE_OVERRIDE.test(text) || MENTIONS_AN_EDIT.test(text) || knownName(text, checksum)) return undefined;
   const colon = text.indexOf(':');
   return new Conditional(nameOf(text.slice(0, colon)), undefined, text.slice(colon + 1));
 }
@@ -81,32 +91,14 @@ function conditionalsOf(name: Name): readonly Conditional[] {
   return trimmed(found);
 }
 
-/** FNV-1a, cut to the 30 bits that V8 holds without boxing. */
-export function checksumOf(text: string, start = 0, end = text.length): number {
-  let sum = 0x811c9dc5 | 0;
-  for (let at = start; at < end; at++) sum = Math.imul(sum ^ text.charCodeAt(at), 0x01000193);
-  return (sum ^ (sum >>> 30)) & 0x3fffffff;
-}
-
-const NAMES_BETWEEN_LOOKS = 4000;
-const names = new Map<string, Name>();
-const fading = new Map<string, WeakRef<Name>>();
-let lookAt = NAMES_BETWEEN_LOOKS;
-/** Goes with the next full collection, before which a sweep would find nothing to drop. */
-let canary = new WeakRef({});
+const names = new NameIndex<Name>();
 let newcomers: Name[] | undefined;
 let serials = 0;
-/** A bit for the checksum of each name. Where it is clear, there is no need to search. */
-const sieve = new Int32Array(1 << 16);
 let firstHoldsOfCalled = 0;
 let disturbances = 0;
 
 export function mayBeKnown(checksum: number): boolean {
-  return (sieve[(checksum >>> 5) & 0xffff]! & (1 << checksum)) !== 0;
-}
-
-function addToSieve({ checksum }: Name): void {
-  sieve[(checksum >>> 5) & 0xffff]! |= 1 << checksum;
+  return names.mayHave(checksum);
 }
 
 /** Goes up when a datastore is first given a name that was marked as `isCalled`. */
@@ -122,7 +114,7 @@ export function countOfDisturbances(): number {
 /**
  * V8 keeps a longer piece of a string as a view, which holds on to the whole and is slow to compare. Joining copies.
  */
-export function detached(text: string): string {
+function detached(text: string): string {
   return text.length < 13 ? text : [text[0], text.slice(1)].join('');
 }
 
@@ -148,7 +140,7 @@ export class Name {
   private knownShape: Shape | undefined = undefined;
   /** The name holds a reference, so key expansion may rename it. */
   readonly isComputed: boolean;
-  /** For key expansion. */
+  /** That of the name itself in key expansion, of a flag under its label, or of a value without a variable. */
   template: Template | undefined = undefined;
   /** The list of renamed variables that it is known not to be in. */
   notRenamedIn: object | undefined = undefined;
@@ -169,9 +161,9 @@ export class Name {
   private flagNames: Map<string, Name> | undefined = undefined;
 
   /** Only `nameOf` gives names that a datastore can use. */
-  constructor(text: string) {
+  constructor(text: string, checksum: number) {
     this.text = detached(text);
-    this.checksum = checksumOf(this.text);
+    this.checksum = checksum;
     this.isComputed = text.includes('${');
   }
 
@@ -236,25 +228,18 @@ export class Name {
 }
 
 /** Undefined for a name that nothing in this thread holds, so that no datastore can have it. */
-export function knownName(text: string): Name | undefined {
-  let name = names.get(text);
-  if (name || fading.size === 0 || !mayBeKnown(checksumOf(text))) return name;
-  name = fading.get(text)?.deref();
-  if (name) names.set(name.text, name);
-  return name;
-}
-
-/** Whether `knownName` would find nothing. With the checksum at hand, that seldom takes a search. */
-export function isUnknown(text: string, checksum: number): boolean {
-  return !mayBeKnown(checksum) || !knownName(text);
+export function knownName(text: string, checksum: number): Name | undefined {
+  return names.find(text, checksum);
 }
 
 export function nameOf(text: string): Name {
-  let name = knownName(text);
-  if (name) return name;
-  name = new Name(text);
-  names.set(name.text, name);
-  addToSieve(name);
+  const checksum = checksumOf(text);
+  return names.find(text, checksum) ?? addName(text, checksum);
+}
+
+function addName(text: string, checksum: number): Name {
+  const name = new Name(text, checksum);
+  names.add(name);
   newcomers?.push(name);
   return name;
 }
@@ -266,24 +251,6 @@ export function withPassingNames<Result>(work: () => Result): Result {
     return work();
   } finally {
     newcomers = undefined;
-    for (const name of added) {
-      names.delete(name.text);
-      fading.set(name.text, new WeakRef(name));
-    }
-    if (fading.size > lookAt) {
-      if (!canary.deref()) sweep();
-      lookAt = fading.size + NAMES_BETWEEN_LOOKS;
-    }
+    for (const name of added) names.loosen(name);
   }
-}
-
-function sweep(): void {
-  canary = new WeakRef({});
-  sieve.fill(0);
-  names.forEach(addToSieve);
-  fading.forEach((held, text) => {
-    const name = held.deref();
-    if (name) addToSieve(name);
-    else fading.delete(text);
-  });
 }

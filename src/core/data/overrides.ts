@@ -1,14 +1,16 @@
 /** Which conditional value of a variable wins under a given OVERRIDES. */
-import { NOTHING } from '../lists.js';
+import { mapped, NOTHING } from '../lists.js';
+import { checksumOf } from './checksum.js';
 import type { Conditional, Name } from './name.js';
 import { NameTable } from './name-table.js';
 
 const LONG_LIST = 16;
-const indexes = new WeakMap<readonly Conditional[], Map<string, number[]> | null>();
+const NO_PLACES: readonly number[] = [];
+const indexes = new WeakMap<readonly Conditional[], Map<number, number[]> | null>();
 
-function indexOf(candidates: readonly Conditional[]): Map<string, number[]> {
-  const index = new Map<string, number[]>();
-  candidates.forEach(({ when }, at) => index.get(when[0]!)?.push(at) ?? index.set(when[0]!, [at]));
+function indexOf(candidates: readonly Conditional[]): Map<number, number[]> {
+  const index = new Map<number, number[]>();
+  candidates.forEach(({ sketch }, at) => index.get(sketch)?.push(at) ?? index.set(sketch, [at]));
   return index;
 }
 
@@ -16,11 +18,16 @@ export class Overrides {
   static readonly none = new Overrides([]);
   /** Each override's first position. */
   private readonly ranks = new Map<string, number>();
+  /** Their checksums, without repeats. */
+  private readonly sketches: number[] = [];
 
   constructor(readonly list: readonly string[]) {
-    list.forEach((override, rank) => {
+    for (let rank = 0; rank < list.length; rank++) {
+      const override = list[rank]!;
       if (!this.ranks.has(override)) this.ranks.set(override, rank);
-    });
+      const sketch = checksumOf(override);
+      if (!this.mayBeActive(sketch)) this.sketches.push(sketch);
+    }
   }
 
   allActive(when: readonly string[]): boolean {
@@ -33,6 +40,7 @@ export class Overrides {
     let best: Name | undefined;
     let bestRank = -1;
     for (let at = 0; at < candidates.length; at++) {
+      if (!this.mayBeActive(candidates[at]!.sketch)) continue;
       const { when } = candidates[at]!;
       const rank = this.ranks.get(when[0]!);
       if (rank === undefined) continue;
@@ -46,7 +54,13 @@ export class Overrides {
     return best;
   }
 
-  /** Those whose first override is active, in their order. A list by recipe name has one entry for every recipe. */
+  private mayBeActive(sketch: number): boolean {
+    const { sketches } = this;
+    for (let at = 0; at < sketches.length; at++) if (sketches[at] === sketch) return true;
+    return false;
+  }
+
+  /** Those whose first override may be active, in their order. A list by recipe name has one entry for every recipe. */
   private shortlist(all: readonly Conditional[]): readonly Conditional[] {
     let index = indexes.get(all);
     if (!index) {
@@ -55,8 +69,9 @@ export class Overrides {
       if (!index) return all;
     }
     const places: number[] = [];
-    for (const override of this.ranks.keys()) places.push(...(index.get(override) ?? []));
-    return places.sort((a, b) => a - b).map((at) => all[at]!);
+    for (const sketch of this.sketches) for (const place of index.get(sketch) ?? NO_PLACES) places.push(place);
+    if (places.length > 1) places.sort((a, b) => a - b);
+    return mapped(places, (at) => all[at]!);
   }
 
   /**
@@ -90,7 +105,7 @@ type Table = NameTable<readonly Conditional[] | null>;
 export class Conditionals {
   private isShared = false;
   /** The lists that no copy has seen. A recipe may give one name a value for each of a thousand packages. */
-  private own: Set<readonly Conditional[]> | undefined = undefined;
+  private own: NameTable<Conditional[]> | undefined = undefined;
   /** Some were listed without a name, which then could not be marked as `wasConditional`. */
   hasUnnamed = false;
 
@@ -167,13 +182,14 @@ export class Conditionals {
 
   private writable(base: Name): Conditional[] {
     const list = this.of(base);
-    if (list && list.length >= LONG_LIST && this.own?.has(list)) {
-      indexes.delete(list);
-      return list as Conditional[];
+    const own = this.own?.get(base);
+    if (own && own === list) {
+      if (own.length >= LONG_LIST) indexes.delete(own);
+      return own;
     }
-    const fresh = list?.slice() ?? [];
+    const fresh = (list ?? NOTHING).slice();
     this.replace(base, fresh);
-    if (fresh.length >= LONG_LIST) (this.own ??= new Set()).add(fresh);
+    (this.own ??= new NameTable()).set(base, fresh);
     return fresh;
   }
 }

@@ -5,7 +5,7 @@
 import { isRemoval, joinEdits } from './edits.js';
 import type { Name } from './name.js';
 import type { Store } from './store.js';
-import { type Holes, type Template, templateOf } from './template.js';
+import { type Holes, type Template, type TemplateHolder, templateIn, templateOf } from './template.js';
 import type { Value } from './value.js';
 
 type Peeked = string | null | undefined;
@@ -25,6 +25,8 @@ export class Peek {
   isFleeting = false;
   private depth = 0;
   private steps = 0;
+  /** Where the last `raw` found its text. */
+  private holder: TemplateHolder | undefined = undefined;
 
   constructor(readonly store: Store) {}
 
@@ -46,6 +48,7 @@ export class Peek {
       value = store.lookup(winner)?.edits.some(isRemoval) ? undefined : this.raw(winner, true);
     }
     const variable = store.lookup(name);
+    this.holder = variable ?? name;
     if (!variable || value === undefined) return value;
     value ??= variable.assigned(true);
     if (value !== null && typeof value !== 'string') return undefined;
@@ -74,17 +77,17 @@ export class Peek {
     // Reading its base remembers a conditional value without the filter.
     if (filter && name.text.includes(':')) return undefined;
     const raw = this.raw(name, true);
-    const text = raw && this.expanded(raw, name.text);
+    const text = raw && this.expanded(raw, name.text, this.holder);
     const value = filter && text ? store.host.python.knownFilter?.(filter, text) : text;
     // It may have been remembered before it had a filter, and any write has the filter applied.
     return !cell || cell.result!.value === value ? value : undefined;
   }
 
-  expanded(text: string, label?: string): string | undefined {
+  expanded(text: string, label?: string, holder?: TemplateHolder): string | undefined {
     if (!text.includes('${')) return text;
     if (this.depth > DEEPEST || text.length > LONGEST) return undefined;
     this.depth++;
-    let template: Template | undefined = templateOf(text);
+    let template: Template | undefined = holder ? templateIn(holder, text) : templateOf(text);
     for (let pass = 0; template?.isOpen; pass++) {
       const before: Template = template;
       template = pass < MOST_PASSES && ++this.steps < MOST_STEPS ? this.substitute(template, label) : undefined;
@@ -112,7 +115,7 @@ export class Peek {
     if (typeof raw !== 'string') return raw === null ? null : undefined;
     if (!expand || !raw.includes('${')) return raw;
     const label = name.withFlag(flag);
-    const text = this.expanded(raw, label.text);
+    const text = this.expanded(raw, label.text, label);
     // What was remembered before a filter was set, say, holds until the next write.
     const known = store.expander.remembering(label.withFlag(''));
     return !known || known.result!.value === text ? text : undefined;

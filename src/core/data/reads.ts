@@ -1,4 +1,5 @@
-import { checksumOf, type Name } from './name.js';
+import { checksumOf } from './checksum.js';
+import type { Name } from './name.js';
 
 /**
  * Stands for a read that may also tell of a name's edits and conditional values under overrides that are not active.

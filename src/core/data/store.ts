@@ -4,12 +4,13 @@
  */
 import { LONGEST_VALUE, valueTooLong } from '../limits.js';
 import { Level } from '../log.js';
+import { checksumOf } from './checksum.js';
 import { enlist, enlistName, unlist, unlistName } from './enlisting.js';
 import { Expander } from './expander.js';
 import type { Expansion } from './expansion.js';
 import type { Change, History, Origin } from './history.js';
 import type { Handler, Host } from './host.js';
-import { checksumOf, type Conditional, conditional, isUnknown, type Name, nameOf, unnamedConditional } from './name.js';
+import { type Conditional, conditional, knownName, type Name, nameOf, unnamedConditional } from './name.js';
 import { NameTable } from './name-table.js';
 import { oldSyntaxError, RENAMED_BY_THE_ENGINE, renamedMessage } from './outdated.js';
 import { followOverrideInputs } from './override-inputs.js';
@@ -169,7 +170,7 @@ export class Store implements Variables {
    */
   lacks(text: string): boolean {
     const checksum = checksumOf(text);
-    if (!this.expander.isAtRest || !isUnknown(text, checksum)) return false;
+    if (!this.expander.isAtRest || knownName(text, checksum)) return false;
     this.host.reads?.noteChecksum(checksum);
     return true;
   }

@@ -160,3 +160,12 @@ export function templateOf(text: string): Template {
   young.set(text, template);
   return template;
 }
+
+/** Holds the template that was last expanded for it, which spares a search among all templates. */
+export interface TemplateHolder {
+  template: Template | undefined;
+}
+
+export function templateIn(holder: TemplateHolder, text: string): Template {
+  return holder.template?.text === text ? holder.template : (holder.template = templateOf(text));
+}

@@ -1,7 +1,7 @@
 import { LONGEST_REMEMBERED } from '../limits.js';
 import { NOTHING } from '../lists.js';
 import type { EditKind } from './name.js';
-import type { Template } from './template.js';
+import type { Template, TemplateHolder } from './template.js';
 import { isList, type Value } from './value.js';
 
 export interface Edit {
@@ -68,7 +68,7 @@ function isSame(a: Value, b: Value): boolean {
  * Classes make the same writes in recipe after recipe. Such a write leads to the same ownerless variable each time, so
  * whatever was worked out about that variable serves them all.
  */
-export class Variable {
+export class Variable implements TemplateHolder {
   /** Undefined when never assigned. Null hides the weak default. */
   content: Value | undefined = undefined;
   weak: Value | undefined = undefined;
@@ -82,7 +82,6 @@ export class Variable {
   traits: object | undefined = undefined;
   /** Its flags are known to export it, with nothing to expand. A write to them drops it. */
   isExported = false;
-  /** That of the text that was last expanded for it, which spares a search among all templates. */
   template: Template | undefined = undefined;
   private ownsFlags = false;
   /** The most recently used comes first. */

@@ -7,10 +7,11 @@ import type { Store } from '../data/store.js';
 import { mapped } from '../lists.js';
 import { Level } from '../log.js';
 import { TASK_LIST } from '../recipe/tasks.js';
-import type { Input, Notes } from './input.js';
+import { type Input, type Notes, withoutValue } from './input.js';
 import { Layout } from './layout.js';
-import { type Order, orderByName } from './order.js';
+import { orderByName } from './order.js';
 import { Signer } from './signer.js';
+import type { Merged } from './strangers.js';
 
 export interface TaskSignature {
   readonly hash: string;
@@ -27,10 +28,13 @@ export interface Signatures {
 /** As many as there are bits in a number that V8 holds without boxing. */
 const TASKS_AT_ONCE = 30;
 
-function inOrder({ numbers, twins }: Order, marks: Int32Array): Int32Array {
-  for (let at = 0; at < twins.length; at += 2) marks[twins[at + 1]!]! |= marks[twins[at]!]!;
+/** For each entry, a bit for each of `tasks` that reaches it. `marks` has the same by the signer's numbers. */
+function inOrder({ numbers, listings }: Merged, tasks: Int32Array, marks: Int32Array): Int32Array {
   const ordered = new Int32Array(numbers.length);
-  for (let at = 0; at < numbers.length; at++) ordered[at] = marks[numbers[at]!]!;
+  for (let at = 0; at < numbers.length; at++) if (numbers[at]) ordered[at] = marks[numbers[at]!]!;
+  // A task reaches what it lists itself too.
+  for (let at = 0; at < tasks.length; at++) marks[tasks[at]!]! |= 1 << at;
+  for (let at = 0; at < listings.length; at += 2) ordered[listings[at]!]! |= marks[listings[at + 1]!]!;
   return ordered;
 }
 
@@ -39,16 +43,20 @@ export function signTasks(store: Store, ignored: ReadonlySet<Name>): Signatures 
   const signer = new Signer(store, ignored);
   const roots = mapped(store.list(TASK_LIST), (task) => signer.task(nameOf(task)));
   const order = orderByName(signer.finish());
-  const inputs = signer.inputsOf(order.numbers);
-  const layout = new Layout(inputs);
+  const { strangers } = signer;
+  const merged = strangers.mergeInto(signer.inputsOf(order), order);
+  const layout = new Layout(merged.entries, strangers.bytes);
+  let inputs: Input[] | undefined;
+  const allInputs = (): Input[] =>
+    (inputs ??= merged.entries.map((one) => (typeof one === 'number' ? withoutValue(strangers.textOf(one)) : one)));
   const tasks = new Map<string, TaskSignature>();
   for (let first = 0; first < roots.length; first += TASKS_AT_ONCE) {
-    const some = Int32Array.from(roots.slice(first, first + TASKS_AT_ONCE), ({ number }) => number);
-    const marks = inOrder(order, signer.needs.reachedFrom(some));
+    const some = new Int32Array(mapped(roots.slice(first, first + TASKS_AT_ONCE), ({ number }) => number));
+    const marks = inOrder(merged, some, signer.needs.reachedFrom(some));
     signer.inputsOf(some).forEach((task, at) => {
       const bit = 1 << at;
       if (task.value === null) store.host.log(Level.error, `The task ${task.text} has no text`);
-      const reached = (): Input[] => inputs.filter((_, index) => marks[index]! & bit);
+      const reached = (): Input[] => allInputs().filter((_, index) => marks[index]! & bit);
       tasks.set(task.text, { hash: layout.hash(task.value ?? '', marks, bit), task, inputs: reached });
     });
   }

@@ -1,15 +1,16 @@
 /** Finds what an input needs, and the text that stands for it. Every detail is BitBake's. */
 import type { CodeFacts } from '../data/host.js';
-import { checksumOf, detached, knownName, mayBeKnown, type Name, nameOf } from '../data/name.js';
+import { type Name, nameOf } from '../data/name.js';
 import { asWhole } from '../data/reads.js';
 import type { Store } from '../data/store.js';
 import { isTruthy } from '../data/value.js';
 import { mapped, NOTHING, trimmed } from '../lists.js';
 import type { Release } from '../release.js';
 import { sorted, words } from '../text/words.js';
-import { Input, Notes, notesOn } from './input.js';
+import { Input, type Notes, notesOn } from './input.js';
 import { isCallable, Premises, type Readings } from './premises.js';
 import { shellCalls } from './shell-calls.js';
+import { mayListStrangers, type Strangers } from './strangers.js';
 import type { Traits } from './traits.js';
 
 type Tests = ReadonlyMap<string, readonly string[]>;
@@ -23,9 +24,6 @@ export interface Rules {
   readonly ignoredFlags: ReadonlySet<string>;
   readonly release: Release;
 }
-
-const LONG_LIST = 400;
-const ONLY_PLAIN_WORDS = /^[\t\n !-~]*$/;
 
 /** The words of the last few texts. The same lists come up in every recipe. */
 function remembering<Result>(make: (found: string[]) => Result): (text: string | undefined) => Result {
@@ -65,6 +63,7 @@ export class Derivation {
     private readonly store: Store,
     private readonly rules: Rules,
     private readonly exportedNames: readonly Name[],
+    private readonly strangers: Strangers,
   ) {}
 
   ofLibraryFunction(name: Name, readings: Readings, facts: CodeFacts): Premises {
@@ -85,7 +84,7 @@ export class Derivation {
     if (!traits) return this.end(this.text(premises));
     const { lists } = premises;
     if (traits.excludes) this.excluded = nameList(lists[0]);
-    for (let at = traits.excludes ? 1 : 0; at < lists.length; at++) this.needListed(lists[at]!);
+    for (let at = traits.excludes ? 1 : 0; at < lists.length; at++) this.needListed(name, lists[at]!);
     let value: string | null;
     if (traits.kind === 'python') value = this.python(name, premises.raw as string, traits);
     else if (traits.kind === 'fixed') value = store.show(premises.raw) ?? null;
@@ -139,29 +138,16 @@ export class Derivation {
     if (!this.rules.ignored.has(name) && !(excluded.length && excluded.includes(name))) this.needs.push(notesOn(name));
   }
 
-  private needListed(text: string): void {
-    if (text.length < LONG_LIST || !ONLY_PLAIN_WORDS.test(text)) return this.need(nameList(text));
-    for (let start = 0, end = 0; end <= text.length; end++) {
-      if (end < text.length && text.charCodeAt(end) > 0x20) continue;
-      if (end > start) this.needWord(text, start, end);
-      start = end + 1;
-    }
-  }
-
-  /**
-   * [vardeps] lists hundreds of names for each recipe that nothing else mentions, such as pkg_prerm:zlib-doc. Interning
-   * those would double a thread's memory, so they get notes without a name.
-   */
-  private needWord(text: string, start: number, end: number): void {
-    const checksum = checksumOf(text, start, end);
-    const word = detached(text.slice(start, end));
-    const name = mayBeKnown(checksum) ? knownName(word) : undefined;
-    if (name) return this.needOne(name);
-    // Only the Python libraries can say whether they hold a dotted name.
-    if (word.includes('.') || text[end - 1] === ']') return this.needOne(nameOf(word));
-    this.store.host.reads?.noteChecksum(asWhole(checksum));
-    this.premises.isComplete = false;
-    this.needs.push(new Notes(word, undefined));
+  private needListed(owner: Name, text: string): void {
+    if (!mayListStrangers(text)) return this.need(nameList(text));
+    const { store, strangers, premises } = this;
+    // Asking about any name has all the libraries' functions named, so that none passes for a stranger.
+    store.host.python.hasLibraryFunction(owner);
+    const found = strangers.sift(text, notesOn(owner), store.host.reads, (name) => this.needOne(name));
+    if (found.length === 0) return;
+    const earlier = premises.input.strangers;
+    premises.input.strangers = () => [...(earlier?.() ?? []), ...found.map((one) => strangers.textOf(one))];
+    premises.isComplete = false;
   }
 
   private python(name: Name, code: string, { flags }: Traits): string {

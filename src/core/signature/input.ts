@@ -10,6 +10,8 @@ export class Input {
   /** The value of a flag such as [export], which signature files keep as a number. */
   number: number | undefined = undefined;
   needs: readonly Notes[] = NOTHING;
+  /** The other words that it needs; see Strangers. */
+  strangers: (() => string[]) | undefined = undefined;
   /** It is a shell function, which also needs every exported variable. */
   needsExports = false;
   /** Where Layout has archived its bytes. */
@@ -18,6 +20,12 @@ export class Input {
   size = 0;
 
   constructor(readonly text: string) {}
+}
+
+export function withoutValue(text: string): Input {
+  const input = new Input(text);
+  input.value = '';
+  return input;
 }
 
 export class Notes {
@@ -48,14 +56,12 @@ export class Notes {
   /** For a name such as do_fetch[dirs]. */
   readonly flagOwner: Name | undefined = undefined;
   readonly flag: string = '';
+  readonly text: string;
 
-  /** Without a name, it stands for a word that nothing in this thread holds. */
-  constructor(
-    readonly text: string,
-    readonly name: Name | undefined,
-  ) {
-    this.isDotted = name !== undefined && text.includes('.');
-    if (!name || !text.endsWith(']')) return;
+  constructor(readonly name: Name) {
+    const text = (this.text = name.text);
+    this.isDotted = text.includes('.');
+    if (!text.endsWith(']')) return;
     const [owner, flag = ''] = text.slice(0, -1).split('[');
     this.flagOwner = nameOf(owner!);
     this.flag = flag;
@@ -63,5 +69,5 @@ export class Notes {
 }
 
 export function notesOn(name: Name): Notes {
-  return (name.notes ??= new Notes(name.text, name)) as Notes;
+  return (name.notes ??= new Notes(name)) as Notes;
 }

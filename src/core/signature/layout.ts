@@ -1,6 +1,7 @@
 /** A variant's inputs as bytes, laid out once and in order. What each task hashes is then a few runs of those. */
 import crypto from 'node:crypto';
 import type { Input } from './input.js';
+import type { Stranger } from './strangers.js';
 
 /**
  * One buffer holds the archive, then the layout, then the text of the task at hand. The archive has the inputs that came
@@ -42,6 +43,13 @@ function copy(from: number, size: number, end: number): number {
   return end + size;
 }
 
+function copyStranger(strange: Uint8Array, from: Stranger, end: number): number {
+  makeRoom(end, strange.length - from);
+  const target = bytes;
+  while (strange[from] !== 0) target[end++] = strange[from++]!;
+  return end;
+}
+
 function encode(input: Input, start: number): number {
   const end = input.value ? write(input.value, write(input.text, start)) : write(input.text, start);
   const size = end - start;
@@ -59,7 +67,8 @@ function encode(input: Input, start: number): number {
 export class Layout {
   private readonly starts: Int32Array;
 
-  constructor(inputs: readonly Input[]) {
+  /** `strange` holds the strangers' bytes. */
+  constructor(inputs: readonly (Input | Stranger)[], strange: Uint8Array) {
     if (archived > ARCHIVE_SIZE * 0.9) {
       archived = 0;
       edition++;
@@ -71,8 +80,13 @@ export class Layout {
     let size = 0;
     for (let at = 0; at < inputs.length; at++) {
       const input = inputs[at]!;
-      const isArchived = input.edition === edition;
       starts[at] = end + size;
+      if (typeof input === 'number') {
+        end = copyStranger(strange, input, copy(from, size, end));
+        size = 0;
+        continue;
+      }
+      const isArchived = input.edition === edition;
       if (!isArchived || input.start !== from + size) {
         end = copy(from, size, end);
         from = input.start;

@@ -48,17 +48,8 @@ function noteNewcomer(notes: Notes): void {
   if (notes.uses === 1 && BEYOND_THE_FIRST_PLANE.test(notes.text)) compare = (a, b) => byCodePoint(a.text, b.text);
 }
 
-export interface Order {
-  /** The signer's numbers, in order of name. */
-  readonly numbers: Int32Array;
-  /**
-   * A word that had no name when it was listed may have been listed again, or given a name since. Only one of them is in
-   * `numbers`. Here each of the others is followed by the number that stands in for it.
-   */
-  readonly twins: readonly number[];
-}
-
-export function orderByName(all: readonly Notes[]): Order {
+/** The signer's numbers, in order of name. */
+export function orderByName(all: readonly Notes[]): Int32Array {
   if (++sorts >= SORTS_BETWEEN_RANKINGS && waiting.length) {
     sorts = 0;
     rank();
@@ -69,25 +60,18 @@ export function orderByName(all: readonly Notes[]): Order {
     if (notes.rank >= 0) present[notes.rank] = notes.number;
     else {
       newcomers.push(notes);
-      if (notes.name) noteNewcomer(notes);
+      noteNewcomer(notes);
     }
   }
   newcomers.sort(compare);
   const numbers = new Int32Array(all.length);
-  const twins: number[] = [];
   let count = 0;
   for (let at = 0, from = 0; at <= newcomers.length; at++) {
-    let notes = at < newcomers.length ? newcomers[at] : undefined;
+    const notes = at < newcomers.length ? newcomers[at] : undefined;
     for (const place = notes ? placeOf(notes, from) : ranked.length; from < place; from++)
       if (present[from]) numbers[count++] = present[from]!;
-    if (!notes) break;
-    while (at + 1 < newcomers.length && newcomers[at + 1]!.text === notes.text) {
-      const twin = newcomers[++at]!;
-      twins.push(twin.name ? notes.number : twin.number, twin.name ? twin.number : notes.number);
-      if (twin.name) notes = twin;
-    }
-    numbers[count++] = notes.number;
+    if (notes) numbers[count++] = notes.number;
   }
   present.fill(0);
-  return { numbers: numbers.subarray(0, count), twins };
+  return numbers;
 }

@@ -3,7 +3,7 @@ import type { Expansion } from '../data/expansion.js';
 import { isExported, namesWithExportFlags } from '../data/keys.js';
 import type { Name } from '../data/name.js';
 import type { Store } from '../data/store.js';
-import { type Template, templateOf } from '../data/template.js';
+import { type Template, templateIn } from '../data/template.js';
 import type { Value } from '../data/value.js';
 import { MetadataError } from '../errors.js';
 import { mapped, NOTHING } from '../lists.js';
@@ -12,9 +12,10 @@ import { words } from '../text/words.js';
 import { Closure } from './closure.js';
 import { Derivation, type Rules, wordSet } from './derivation.js';
 import { FixedInputs } from './fixed-inputs.js';
-import { Input, type Notes, notesOn } from './input.js';
+import { type Input, type Notes, notesOn, withoutValue } from './input.js';
 import { keep, type Keeper, type Premises, Readings, recall } from './premises.js';
 import { EXPORTS, Needs } from './reach.js';
+import { Strangers } from './strangers.js';
 import { type Traits, traitsOf } from './traits.js';
 
 const knownRules = new WeakMap<object, Rules[]>();
@@ -28,12 +29,6 @@ function rulesOf(store: Store, ignored: ReadonlySet<Name>): Rules {
   const rules = { ignored, release, flagsText: text, ignoredFlags: wordSet(text) };
   knownRules.set(ignored, [rules, ...known.slice(0, 7)]);
   return rules;
-}
-
-function withoutValue(text: string): Input {
-  const input = new Input(text);
-  input.value = '';
-  return input;
 }
 
 function isLiteral(value: Value): boolean {
@@ -56,6 +51,7 @@ export class Signer {
   private readonly fixed: FixedInputs;
   private readonly readings = new Readings();
   readonly needs = new Needs();
+  readonly strangers = new Strangers();
   exports: Notes[] | undefined;
 
   constructor(
@@ -66,7 +62,7 @@ export class Signer {
     this.rules = rulesOf(store, ignored);
     this.fixed = new FixedInputs(store, this.rules);
     this.closure = new Closure(store);
-    this.derivation = new Derivation(store, this.rules, this.exportedNames);
+    this.derivation = new Derivation(store, this.rules, this.exportedNames, this.strangers);
     this.codeStore = store.copy();
     for (const entry of words(store.text('BB_HASH_CODEPARSER_VALS'))) {
       const equals = entry.indexOf('=');
@@ -133,7 +129,6 @@ export class Signer {
   private examine(notes: Notes): Input {
     const { store, readings, derivation, fixed } = this;
     const { name, flagOwner } = notes;
-    if (!name) return withoutValue(notes.text);
     // A read could otherwise be the one that has OVERRIDES evaluated.
     const isSettled = store.expander.settledOverrides && this.codeStore.expander.settledOverrides;
     const known = isSettled && fixed.find(notes);
@@ -183,7 +178,7 @@ export class Signer {
   private readFlag(label: Name, owner: Name, flag: string): void {
     const raw = (this.readings.raw = flag === 'vardepvalueexclude' ? '' : this.store.rawFlag(owner, flag));
     if (typeof raw !== 'string' || !raw.includes('${')) return;
-    if (!this.readPlain(templateOf(raw), label)) this.read(this.store.expander.flagExpansion(owner, flag));
+    if (!this.readPlain(templateIn(label, raw), label)) this.read(this.store.expander.flagExpansion(owner, flag));
   }
 
   private readWithFlags(name: Name, traits: Traits): void {
