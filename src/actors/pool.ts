@@ -1,7 +1,6 @@
 /** A piscina pool whose threads stay warm. Callers bound the work in flight themselves; see streams/flow.ts. */
 import { getPriority } from 'node:os';
-import type { ResourceLimits } from 'node:worker_threads';
-import type { Piscina } from 'piscina';
+import type { ResourceLimits, TransferListItem } from 'node:worker_threads';
 import { entryFile } from './home.js';
 import { THREAD_OPTIONS } from './threads.js';
 
@@ -18,14 +17,20 @@ export interface PoolOptions {
   readonly heap?: Pick<ResourceLimits, 'maxOldGenerationSizeMb' | 'maxYoungGenerationSizeMb'>;
 }
 
+export interface Pool<Job, Result> {
+  /** Fails if its thread dies, or if no thread can be started. */
+  run(job: Job, transferList?: TransferListItem[]): Promise<Result>;
+  destroy(): Promise<void>;
+}
+
 /** A new thread has the niceness of the one that started it, and piscina adds this. */
 export function niceIncrement(niceness: number | undefined): number {
   return niceness === undefined ? 0 : Math.max(niceness - getPriority(), 0);
 }
 
-export async function startPool<Job, Result>(entry: string, options: PoolOptions): Promise<Piscina<Job, Result>> {
+export async function startPool<Job, Result>(entry: string, options: PoolOptions): Promise<Pool<Job, Result>> {
   const { Piscina } = await import('piscina');
-  return new Piscina<Job, Result>({
+  const pool = new Piscina<Job, Result>({
     ...THREAD_OPTIONS,
     resourceLimits: { ...THREAD_OPTIONS.resourceLimits, ...options.heap },
     filename: entryFile(entry),
@@ -38,4 +43,20 @@ export async function startPool<Job, Result>(entry: string, options: PoolOptions
     niceIncrement: niceIncrement(options.niceness),
     workerData: options.workerData,
   });
+  const waiting = new Set<(error: Error) => void>();
+  // A thread died without a job. If it was the last, and died as it started, piscina would leave its queue waiting.
+  pool.on('error', (error: Error) => {
+    if (pool.threads.length === 0) for (const reject of waiting) reject(error);
+  });
+  return {
+    run: (job, transferList) =>
+      new Promise((resolve, reject) => {
+        waiting.add(reject);
+        pool
+          .run(job, { transferList: transferList as never })
+          .then(resolve, reject)
+          .finally(() => waiting.delete(reject));
+      }),
+    destroy: () => pool.destroy(),
+  };
 }

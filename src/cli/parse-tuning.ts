@@ -16,7 +16,7 @@ const FLAGS = [
   // No core is free to help with a collection either.
   ['--no-parallel-scavenge', '--parallel-scavenge'],
   // Collecting sooner saves a tenth of the memory.
-  ['--heap-growing-percent=60', '--heap-growing-percent=0'],
+  ['--heap-growing-percent=50', '--heap-growing-percent=0'],
 ] as const;
 /** Other versions have other flags. */
 const APPLIES = process.versions.v8.startsWith('11.3.');

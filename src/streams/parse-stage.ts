@@ -1,28 +1,19 @@
 /** discover -> PARSE: from BBFILES to a catalogue of recipes for each configuration. */
-import { availableParallelism } from 'node:os';
-import { threadDeath } from '../actors/deaths.js';
 import { engineStamp } from '../actors/home.js';
-import type { ParseJob, ParseResult, ParserSetup } from '../actors/parser/protocol.js';
-import { parseInShares } from '../actors/parser/shares.js';
-import { startPool } from '../actors/pool.js';
+import type { Database } from '../actors/store/database.js';
 import { EntryReader, type Variants } from '../actors/store/entries.js';
 import { ParseCache } from '../actors/store/parse-cache.js';
 import { StateChecker } from '../actors/store/state-checker.js';
 import { toBoolean } from '../core/data/value.js';
 import { AlreadyReported } from '../core/errors.js';
 import type { Discovery, FoundRecipe } from '../core/layers/discovery.js';
-import { wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { Catalogue } from '../core/providers/catalogue.js';
 import type { Outline, Summary } from '../core/recipe/summary.js';
 import type { ParseCounts } from './events.js';
-import { drain, paced } from './flow.js';
+import { Parsers, runParsers } from './parsers.js';
 import type { Session } from './session.js';
 
-/** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
-const CREDITS_PER_THREAD = 2;
-/** The old generation is ten times what a thread holds with OpenEmbedded-Core, and the young one half of V8's usual. */
-const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 24 };
 /** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
 const MOST_FAILED_FILES = 50;
 
@@ -35,54 +26,6 @@ export interface Recipes {
   ignoredValuesOf(id: string): Promise<Record<string, string>>;
   /** By multiconfig name; none with -b. */
   readonly caches?: ReadonlyMap<string, ParseCache>;
-}
-
-/** Runs jobs in the parser pool, and hands over each result with its messages logged. */
-export async function runParsers<Job extends ParseJob>(
-  session: Session,
-  jobs: readonly Job[],
-  consume: (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>,
-): Promise<void> {
-  const { bus, configuration, interruption } = session;
-  const { BB_NUMBER_PARSE_THREADS } = await session.settings('BB_NUMBER_PARSE_THREADS');
-  const threads = Math.min(wholeNumber(BB_NUMBER_PARSE_THREADS, 1) ?? availableParallelism(), jobs.length);
-  if (threads === 0) return;
-  const { cwd, logging, reuse, niceness } = session.request;
-  const workerData: ParserSetup = { ...(await configuration.ask('seedParsers')), cwd, logging, reuse };
-  const pool = await startPool<ParseJob, ParseResult>('parser', {
-    threads,
-    isEager: true,
-    jobsPerThread: CREDITS_PER_THREAD,
-    heap: HEAP,
-    workerData,
-    niceness,
-  });
-  pool.on('error', () => undefined);
-  const parse = async (job: Job): Promise<[Job, ParseResult]> => {
-    const failed = (error: Error): ParseResult => {
-      return {
-        logs: [{ level: Level.error, text: `${job.recipe.file}: the thread that parsed it ${threadDeath(error)}` }],
-        parsed: undefined,
-      };
-    };
-    return [job, await parseInShares(job, threads, (share) => pool.run(share).catch(failed))];
-  };
-  try {
-    await drain(
-      paced(jobs, threads * CREDITS_PER_THREAD, parse),
-      interruption.requests,
-      async ([job, { logs, parsed }]) => {
-        for (const { level, text, domain } of logs) bus.log(level, text, domain);
-        await consume(job, parsed, logs);
-        await bus.caughtUp();
-      },
-    );
-  } finally {
-    // Ending the forks first frees any thread that is waiting for one.
-    await configuration.ask('releaseParsers').catch(() => undefined);
-    await pool.destroy();
-  }
-  interruption.check();
 }
 
 async function checkDiscovery(session: Session, mc: string, { dangling, empty }: Discovery): Promise<boolean> {
@@ -163,27 +106,35 @@ async function fireParseStarted(session: Session, files: number): Promise<boolea
 }
 
 export async function parseAll(session: Session): Promise<Recipes> {
-  return catalogued(session, ...(await parseFiles(session, true)));
+  return catalogued(session, ...(await parseLayers(session, true)));
 }
 
 /** The same work and the same events, for a command that uses no result. */
 export async function refreshCache(session: Session): Promise<void> {
-  await parseFiles(session, false);
+  await parseLayers(session, false);
 }
 
-async function parseFiles(session: Session, withSummaries: boolean) {
-  const { bus, configuration, multiconfigs } = session;
+async function parseLayers(session: Session, withSummaries: boolean) {
   const opening = session.database();
   await session.fireInEach('bb.event.SanityCheck', [false]);
+  return Parsers.during(session, (parsers) => parseFiles(session, opening, parsers, withSummaries));
+}
+
+async function parseFiles(session: Session, opening: Promise<Database>, parsers: Parsers, withSummaries: boolean) {
+  const { bus, configuration, multiconfigs } = session;
   const checker = new StateChecker();
   const look = async (mc: string) => {
-    const asking = Promise.all([configuration.ask('discover', mc), configuration.ask('fingerprint', mc)]);
+    const discovering = configuration.ask('discover', mc);
+    const printing = configuration.ask('fingerprint', mc);
     const reading = opening.then(async (database) => {
       const reader = new EntryReader(database, mc, checker, withSummaries);
       if (session.request.reuse) await reader.readLatest();
       return reader;
     });
-    const [[discovery, state], reader] = await Promise.all([asking, reading]);
+    const preparing = Promise.all([discovering, reading]).then(([{ recipes }, reader]) => {
+      if (reader.isEmpty) parsers.prepareFor(recipes.length);
+    });
+    const [discovery, state, reader] = await Promise.all([discovering, printing, reading, preparing]);
     const cache = new ParseCache(await opening, mc, state, engineStamp(), reader);
     return { discovery, cache, found: session.request.reuse ? await cache.find(discovery.recipes) : [] };
   };
@@ -219,7 +170,7 @@ async function parseFiles(session: Session, withSummaries: boolean) {
   let errors = 0;
   let noisy = 0;
   try {
-    await runParsers(session, jobs, async ({ recipe }, parsed, logs) => {
+    await parsers.run(jobs, async ({ recipe }, parsed, logs) => {
       if (parsed) accept(recipe, parsed, false);
       if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
       else errors++;

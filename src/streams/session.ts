@@ -24,7 +24,7 @@ const LARGE_CONFIGURATION_MS = 150;
 
 /** This thread is idle while a large configuration is read, and will most likely need these next. */
 function loadAhead(): void {
-  void Promise.allSettled([import('level'), import('libsql')]);
+  void Promise.allSettled([import('level'), import('libsql'), import('piscina')]);
 }
 
 /** Somebody besides the layers who hears events under their Python names, as a tinfoil script does. */

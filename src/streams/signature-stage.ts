@@ -6,7 +6,8 @@ import { addTo } from '../core/groups.js';
 import type { FoundRecipe } from '../core/layers/discovery.js';
 import { Level } from '../core/log.js';
 import { Coverage } from '../core/schedule/coverage.js';
-import { type Recipes, runParsers } from './parse-stage.js';
+import type { Recipes } from './parse-stage.js';
+import { runParsers } from './parsers.js';
 import type { Session } from './session.js';
 
 /** The tasks that have no stored result although all that they need have one: where a rebuild begins. */

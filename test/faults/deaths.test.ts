@@ -117,6 +117,21 @@ describe('a thread that dies', () => {
   });
 });
 
+it('threads that cannot start fail the command, however many jobs wait for them', async () => {
+  const recipes = Array.from({ length: 9 }, (_, number) => [`meta/recipes/r${number}_1.0.bb`, '']);
+  const build = new BuildDirectory({
+    ...Object.fromEntries(recipes),
+    'hook.cjs': `const { Script } = require('node:vm');
+      require('node:vm').Script = function (text, options) {
+        if (options.filename.endsWith('/parser.script')) throw new Error('no room for a thread');
+        return new Script(text, options);
+      };`,
+  });
+  const { status, output } = await build.run(['-p'], { env: { NODE_OPTIONS: `--require ${build.top}/hook.cjs` } });
+  expect(status).toBe(1);
+  expect(output).toMatch(/r8_1.0.bb: the thread that parsed it died: Error: no room for a thread/);
+});
+
 describe('running out of memory', () => {
   const GREED = `
 def hoard(d):

@@ -19,7 +19,7 @@ import { CLASS_LIST } from '../../core/recipe/reader.js';
 import { readRecipe, type RecipeFile } from '../../core/recipe/variants.js';
 import { type InputValues, inputValues } from '../../core/signature/signature-file.js';
 import type { Announcement, LogLine, Outcome } from '../messages.js';
-import type { ParserSeed, SignatureRequest } from '../parser/protocol.js';
+import type { PackedSeed, ParserSeed, SignatureRequest } from '../parser/protocol.js';
 import { Channel } from '../python/channel.js';
 import { Evaluator, type EvaluatorOptions, type SignaturePolicy } from '../python/evaluator.js';
 import { BorrowedLine } from '../python/line.js';
@@ -185,14 +185,21 @@ export class ConfigurationActor {
   }
 
   /** Freezes the present state of Python and of the datastores, for parser threads to start from. */
-  seedParsers(): ParserSeed {
+  seedParsers(): PackedSeed {
     this.releaseParsers();
     const socket = join(this.folder, `nursery-${++this.nurseries}`);
     const configurations = [...this.parsedFrom].map(([mc, store]) => {
-      return { mc, snapshot: JSON.stringify(takeSnapshot(store)), history: packHistory(store) };
+      return { mc, snapshot: takeSnapshot(store), history: packHistory(store) };
     });
     this.nursery = this.call('convect.processes.start_nursery', socket) as Wire[];
-    return { socket, configurations, policy: this.evaluator.signaturePolicy };
+    const text = JSON.stringify({
+      socket,
+      configurations,
+      policy: this.evaluator.signaturePolicy,
+    } satisfies ParserSeed);
+    const seed = new SharedArrayBuffer(Buffer.byteLength(text));
+    Buffer.from(seed).write(text);
+    return new Uint8Array(seed);
   }
 
   releaseParsers(): void {

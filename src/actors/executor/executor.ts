@@ -34,8 +34,6 @@ export async function startExecutor(
     workerData: setup,
     niceness: setup.request.niceness,
   });
-  // A thread's death also fails its jobs, which is where it is reported.
-  pool.on('error', () => undefined);
   let lanes: Lane[] = [];
   /** By the pid of each running task: the ending of its processes, once that has begun. */
   const sessions = new Map<number, Promise<void> | undefined>();

@@ -3,7 +3,7 @@
  * task's datastore does, so a thread gets one job and one port for the whole build.
  */
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import type { Piscina } from 'piscina';
+import type { Pool } from '../pool.js';
 import type { NumberedReport, Order, TaskJob, TaskReport } from './protocol.js';
 
 type Heard = Exclude<TaskReport, { isWaiting: true }>;
@@ -16,12 +16,12 @@ export class Lane {
   isDead = false;
 
   constructor(
-    pool: Piscina<MessagePort, void>,
+    pool: Pool<MessagePort, void>,
     private readonly caughtUp: () => Promise<void>,
   ) {
     const { port1, port2 } = new MessageChannel();
     this.port = port1.on('message', (message: NumberedReport) => this.hear(message));
-    this.ended = pool.run(port2, { transferList: [port2] as never }).catch((fault: unknown) => {
+    this.ended = pool.run(port2, [port2]).catch((fault: unknown) => {
       this.isDead = true;
       for (const number of [...this.listeners.keys()]) this.hear([number, { fault }]);
       port1.close();

@@ -1,7 +1,7 @@
 /** A parser thread: recipe file in, the summaries of its variants out. */
 import { nameOf, withPassingNames } from '../../core/data/name.js';
 import { Reads } from '../../core/data/reads.js';
-import { lazyHistory, restoreSnapshot, type Snapshot } from '../../core/data/snapshot.js';
+import { lazyHistory, restoreSnapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
 import { MetadataError } from '../../core/errors.js';
@@ -38,7 +38,7 @@ export class ParserActor {
     this.evaluator = new Evaluator(channel, setup, log, new Handles(FIRST_HANDLE_IN_A_FORK));
     this.evaluator.signaturePolicy = setup.policy;
     for (const { mc, snapshot, history } of setup.configurations) {
-      const store = restoreSnapshot(this.evaluator.host, JSON.parse(snapshot) as Snapshot);
+      const store = restoreSnapshot(this.evaluator.host, snapshot);
       store.history = lazyHistory(history);
       this.bases.set(mc, store);
       this.evaluator.files.release = releaseOf(store);

@@ -2,26 +2,31 @@
 import { workerData } from 'node:worker_threads';
 import { Level } from '../../core/log.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
+import type { EvaluatorOptions } from '../python/evaluator.js';
 import { signatureWriter } from '../signature-files.js';
 import { ParserActor } from './actor.js';
 import { connectToNursery } from './nursery.js';
-import type { ParseJob, ParseResult, ParserSetup } from './protocol.js';
+import type { PackedSeed, ParseResult, ParserSeed, SeededJob } from './protocol.js';
 
-const setup = workerData as ParserSetup;
-const start = async (): Promise<ParserActor> => new ParserActor(await connectToNursery(setup.socket), setup);
 const isBereft = ({ evaluator }: ParserActor): boolean => evaluator.python.conversation.channel.isPeerGone;
 const wasMemoryShort = watchMemoryKills();
-let starting = start();
+let starting: Promise<ParserActor> | undefined;
 
-export default async function parse(job: ParseJob): Promise<ParseResult> {
+async function start(packed: PackedSeed): Promise<ParserActor> {
+  const seed = JSON.parse(Buffer.from(packed.buffer).toString()) as ParserSeed;
+  return new ParserActor(await connectToNursery(seed.socket), { ...seed, ...(workerData as EvaluatorOptions) });
+}
+
+export default async function parse({ seed, job }: SeededJob): Promise<ParseResult> {
+  starting ??= start(seed);
   if (job.isProfiled) return (await import('./profile.js')).parseWithProfile(await starting, job);
   const write = job.signatures && (await signatureWriter());
   const started = starting;
   const actor = await started;
   // A recipe whose Python dies must not fail those that follow it.
   if (isBereft(actor)) {
-    if (starting === started) starting = start();
-    return parse(job);
+    if (starting === started) starting = start(seed);
+    return parse({ seed, job });
   }
   const result = actor.parse(job, write);
   if (!isBereft(actor) || !wasMemoryShort()) return result;

@@ -1,4 +1,5 @@
 /** What goes to a parser thread and what comes back. */
+import type { Snapshot } from '../../core/data/snapshot.js';
 import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { FileState } from '../file-state.js';
 import type { LogLine } from '../messages.js';
@@ -8,11 +9,19 @@ import type { SignatureFields } from '../signature-files.js';
 export interface ParserSeed {
   /** Where the nursery listens. */
   readonly socket: string;
-  readonly configurations: readonly { readonly mc: string; readonly snapshot: string; readonly history: string }[];
+  readonly configurations: readonly { readonly mc: string; readonly snapshot: Snapshot; readonly history: string }[];
   readonly policy: SignaturePolicy;
 }
 
 export type ParserSetup = ParserSeed & EvaluatorOptions;
+
+/** A ParserSeed as JSON. Threads start while it is made, so each job brings it along, which takes no copy. */
+export type PackedSeed = Uint8Array<SharedArrayBuffer>;
+
+export interface SeededJob {
+  readonly seed: PackedSeed;
+  readonly job: ParseJob;
+}
 
 export interface SignatureRequest {
   /** The id of the variant. */

@@ -21,6 +21,13 @@ export function prefixOf(mc: string): string {
   return `parse:${mc}:`;
 }
 
+type Part = 'entry' | 'summaries' | 'reads';
+
+/** Ids rise through a run. With its keys rising too, LevelDB has no files to merge while a parse goes on. */
+export function entryKey(prefix: string, id: string, part: Part): string {
+  return `${prefix}entry:${id}/${part}`;
+}
+
 export function packEntry({ inputs, outlines }: Parsed): string {
   return `${JSON.stringify(inputs)}\n${outlines}`;
 }
@@ -35,6 +42,8 @@ export class EntryReader {
   overview = new Overview();
   /** Whether that is the one in the database. */
   hasStoredOverview = false;
+  /** No earlier parse has been found, so all recipes will be parsed. */
+  isEmpty = true;
   private readonly known = new Map<string, Entry>();
   private readonly prefix: string;
 
@@ -52,6 +61,7 @@ export class EntryReader {
     const { database, prefix } = this;
     const [latest] = (await database.getJson<string[]>(`${prefix}generations`)) ?? [];
     if (!latest) return;
+    this.isEmpty = false;
     const [index, overview] = await database.getMany([`${prefix}index:${latest}`, `${prefix}overview`]);
     const holding = overview && Overview.unpack(overview.toString(), this.checker);
     this.hasStoredOverview = holding !== undefined;
@@ -83,8 +93,8 @@ export class EntryReader {
     return ids.map((id) => this.known.get(id));
   }
 
-  private async getMany(kind: string, ids: readonly string[]): Promise<(Buffer | undefined)[]> {
-    return ids.length ? this.database.getMany(ids.map((id) => `${this.prefix}${kind}:${id}`)) : [];
+  private async getMany(part: Part, ids: readonly string[]): Promise<(Buffer | undefined)[]> {
+    return ids.length ? this.database.getMany(ids.map((id) => entryKey(this.prefix, id, part))) : [];
   }
 
   /** An entry that holds joins the overview. */

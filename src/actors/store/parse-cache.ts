@@ -2,9 +2,8 @@
  * The results of earlier parses. A *generation* is one state of the configuration, with an index from recipe files to
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
- * Keys: `generations` (their ids, latest first), `overview` (of the latest), `fingerprint:ID`, `index:ID`, `entry:ID`
- * with `summaries:ID` and `reads:ID`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of
- * the run that made it.
+ * Keys: `generations` (their ids, latest first), `overview` (of the latest), `fingerprint:ID`, `index:ID`,
+ * `entry:ID/PART`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
 import type { RecipeFile } from '../../core/recipe/variants.js';
@@ -13,7 +12,7 @@ import { digestOf } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import { Changes } from './changes.js';
 import type { Change, Database } from './database.js';
-import { type EntryReader, type Index, inputsIn, packEntry, prefixOf, type Variants } from './entries.js';
+import { entryKey, type EntryReader, type Index, inputsIn, packEntry, prefixOf, type Variants } from './entries.js';
 import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
 
 /** For each multiconfig. Enough to switch among a few machines and back. */
@@ -36,7 +35,7 @@ export class ParseCache {
   private readonly fingerprintText: string;
   private readonly ignoredPrint: Fingerprint;
   private readonly ignoredValues: Record<string, string>;
-  private readonly run = randomBytes(6).toString('base64');
+  private readonly run = randomBytes(6).toString('base64url');
   private entries = 0;
   private generations: string[] = [];
   private stored: Index = {};
@@ -44,8 +43,8 @@ export class ParseCache {
   private unwritten: Change[] = [];
   private unwrittenBytes = 0;
   private writing: Promise<void> = Promise.resolve();
-  /** The keys of the reasons that this run wrote. */
-  private readonly noted = new Set<string>();
+  /** Why this run parsed each file, by key. */
+  private readonly reasons = new Map<string, string>();
   private readonly misses = new Map<RecipeFile, ReparseReason>();
 
   /** `engine` changes with each build of Convect itself. */
@@ -96,22 +95,16 @@ export class ParseCache {
   async add(recipe: RecipeFile, parsed: Parsed): Promise<void> {
     const { reads, isCacheable } = parsed;
     const reason = this.misses.get(recipe) ?? { kind: isCacheable ? 'new' : 'uncacheable' };
-    this.noted.add(reparseKey(recipe));
-    this.unwritten.push([reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse)]);
+    this.reasons.set(reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse));
     if (!isCacheable) return;
-    const entry = (this.index[keyOf(recipe)] = `${this.run}.${this.entries++}`);
-    if (this.entries === 1)
-      this.unwritten.push(
-        [`${this.prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)],
-        [`${this.prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
-      );
+    const entry = (this.index[keyOf(recipe)] = `${this.run}.${String(this.entries++).padStart(6, '0')}`);
     this.reader.overview.add(entry, parsed);
     const value = packEntry(parsed);
     this.unwritten.push(
-      [`${this.prefix}entry:${entry}`, value],
-      [`${this.prefix}summaries:${entry}`, parsed.summaries],
+      [entryKey(this.prefix, entry, 'entry'), value],
+      [entryKey(this.prefix, entry, 'summaries'), parsed.summaries],
     );
-    if (reads) this.unwritten.push([`${this.prefix}reads:${entry}`, new Uint8Array(reads.buffer)]);
+    if (reads) this.unwritten.push([entryKey(this.prefix, entry, 'reads'), new Uint8Array(reads.buffer)]);
     this.unwrittenBytes += value.length + parsed.summaries.length + (reads?.byteLength ?? 0);
     if (this.unwrittenBytes <= BATCH_BYTES) return;
     // Parsing goes on while one batch is written.
@@ -126,7 +119,7 @@ export class ParseCache {
 
   /** The paths that each recipe's result depends on, missing ones included. Empty for one that is not kept. */
   async inputsOf(recipes: readonly RecipeFile[]): Promise<Parsed['inputs'][]> {
-    const keys = recipes.map((recipe) => `${this.prefix}entry:${this.index[keyOf(recipe)]}`);
+    const keys = recipes.map((recipe) => entryKey(this.prefix, this.index[keyOf(recipe)] ?? '', 'entry'));
     const values = await this.database.getMany(keys);
     return values.map((value) => (value ? inputsIn(value) : []));
   }
@@ -134,12 +127,18 @@ export class ParseCache {
   /** Makes what was added findable. With `isWhole`, recipes that were not seen in this run are dropped. */
   async save(isWhole: boolean): Promise<void> {
     const { prefix, id } = this;
+    for (const reason of this.reasons) this.unwritten.push(reason);
+    if (this.entries)
+      this.unwritten.push(
+        [`${prefix}ignored:${this.run}`, JSON.stringify(this.ignoredValues)],
+        [`${prefix}ignored-print:${this.run}`, JSON.stringify(this.ignoredPrint)],
+      );
     const index = isWhole ? this.index : { ...this.stored, ...this.index };
     const keys = Object.keys(index);
     const isSame =
       keys.length === Object.keys(this.stored).length && keys.every((key) => index[key] === this.stored[key]);
     const isUpToDate = isSame && this.generations[0] === id;
-    if (isUpToDate && this.reader.hasStoredOverview) return this.writing;
+    if (isUpToDate && this.reader.hasStoredOverview) return this.flush();
     this.unwritten.push([`${prefix}overview`, this.reader.overview.pack(Object.values(index))]);
     if (isUpToDate) return this.flush();
     const generations = [id, ...this.generations.filter((other) => other !== id)].slice(0, MOST_GENERATIONS);
@@ -172,7 +171,7 @@ export class ParseCache {
       const then = (await this.database.getJson<Fingerprint>(`${this.prefix}ignored-print:${run}`)) ?? {};
       changedSince.set(run, new Changes([before, this.fingerprint], [then, this.ignoredPrint]));
     }
-    const reads = await this.database.getMany(candidates.map(({ entry }) => `${this.prefix}reads:${entry}`));
+    const reads = await this.database.getMany(candidates.map(({ entry }) => entryKey(this.prefix, entry, 'reads')));
     return candidates.filter(({ recipe, entry }, at) => {
       const names = reads[at] && changedSince.get(runOf(entry))!.noticedBy(reads[at]);
       if (names?.length === 0) return true;
@@ -190,14 +189,15 @@ export class ParseCache {
   /** Deletes all that the kept generations do not refer to, which bounds the cache. */
   private async sweep(generations: readonly string[]): Promise<void> {
     const { database, prefix, mc } = this;
-    const kept = new Set([...generations, ...this.noted, `${prefix}generations`, `${prefix}overview`]);
+    const kept = new Set([...generations, ...this.reasons.keys(), `${prefix}generations`, `${prefix}overview`]);
     for (const id of generations) {
       for (const [key, entry] of Object.entries((await database.getJson<Index>(`${prefix}index:${id}`)) ?? {})) {
         kept.add(entry).add(runOf(entry));
         kept.add(reparseKey({ mc, file: key.slice(0, key.indexOf('\0')) }));
       }
     }
-    const isKept = (key: string): boolean => kept.has(key) || kept.has(key.slice(key.lastIndexOf(':') + 1));
+    const idIn = (key: string): string => key.slice(key.lastIndexOf(':') + 1).replace(/\/(entry|summaries|reads)$/, '');
+    const isKept = (key: string): boolean => kept.has(key) || kept.has(idIn(key));
     const keys = [...(await database.keys(prefix)), ...(await database.keys(reparseKey({ mc, file: '' })))];
     await database.write(keys.filter((key) => !isKept(key)).map((key) => [key, undefined]));
   }

@@ -1,7 +1,7 @@
 /** `--profile`: parses every recipe, whatever the cache holds, and says what cost the most. */
 import type { Cost, CostKind, ProfiledParse } from '../../actors/parser/profile.js';
 import { AlreadyReported } from '../../core/errors.js';
-import { runParsers } from '../../streams/parse-stage.js';
+import { runParsers } from '../../streams/parsers.js';
 import type { Session } from '../../streams/session.js';
 import type { Workspace } from '../../streams/workspace.js';
 import { table } from './table.js';

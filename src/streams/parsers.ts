@@ -1,0 +1,103 @@
+/** The parser pool, as a stage with back-pressure. */
+import { availableParallelism } from 'node:os';
+import { threadDeath } from '../actors/deaths.js';
+import type { ParseJob, ParseResult, SeededJob } from '../actors/parser/protocol.js';
+import { parseInShares } from '../actors/parser/shares.js';
+import { type Pool, startPool } from '../actors/pool.js';
+import type { EvaluatorOptions } from '../actors/python/evaluator.js';
+import { type Setting, wholeNumber } from '../core/layers/settings.js';
+import { Level } from '../core/log.js';
+import { drain, paced } from './flow.js';
+import type { Session } from './session.js';
+
+/** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
+const CREDITS_PER_THREAD = 2;
+/** The old generation is ten times what a thread holds with OpenEmbedded-Core, and the young one half of V8's usual. */
+const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 24 };
+
+type Consume<Job> = (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>;
+
+export class Parsers {
+  private threads = 0;
+  private pool: Promise<Pool<SeededJob, ParseResult>> | undefined;
+  private ending: Promise<void> | undefined;
+
+  private constructor(
+    private readonly session: Session,
+    private readonly wanted: Setting,
+  ) {}
+
+  /** No thread outlasts `work`, which may call `run` once. */
+  static async during<Result>(session: Session, work: (parsers: Parsers) => Promise<Result>): Promise<Result> {
+    const parsers = new Parsers(session, (await session.settings('BB_NUMBER_PARSE_THREADS')).BB_NUMBER_PARSE_THREADS);
+    try {
+      return await work(parsers);
+    } finally {
+      await parsers.end();
+    }
+  }
+
+  /** Starts the threads, which takes about as long as making their seed. The first call decides how many. */
+  prepareFor(jobs: number): void {
+    if (this.pool || this.ending) return;
+    this.threads = Math.min(wholeNumber(this.wanted, 1) ?? availableParallelism(), jobs);
+    if (this.threads === 0) return;
+    const { cwd, logging, reuse, niceness } = this.session.request;
+    this.pool = startPool('parser', {
+      threads: this.threads,
+      isEager: true,
+      jobsPerThread: CREDITS_PER_THREAD,
+      heap: HEAP,
+      workerData: { cwd, logging, reuse } satisfies EvaluatorOptions,
+      niceness,
+    });
+    this.pool.catch(() => undefined);
+  }
+
+  /** Hands over each result with its messages logged. */
+  async run<Job extends ParseJob>(jobs: readonly Job[], consume: Consume<Job>): Promise<void> {
+    const { bus, configuration, interruption } = this.session;
+    this.prepareFor(jobs.length);
+    if (jobs.length === 0) return;
+    const [seed, pool] = await Promise.all([configuration.ask('seedParsers'), this.pool!]);
+    const { threads } = this;
+    const parse = async (whole: Job): Promise<[Job, ParseResult]> => {
+      const failed = (error: Error): ParseResult => {
+        const text = `${whole.recipe.file}: the thread that parsed it ${threadDeath(error)}`;
+        return { logs: [{ level: Level.error, text }], parsed: undefined };
+      };
+      return [whole, await parseInShares(whole, threads, (job) => pool.run({ seed, job }).catch(failed))];
+    };
+    try {
+      await drain(
+        paced(jobs, threads * CREDITS_PER_THREAD, parse),
+        interruption.requests,
+        async ([job, { logs, parsed }]) => {
+          for (const { level, text, domain } of logs) bus.log(level, text, domain);
+          await consume(job, parsed, logs);
+          await bus.caughtUp();
+        },
+      );
+    } finally {
+      // Ending the forks first frees any thread that is waiting for one.
+      await configuration.ask('releaseParsers').catch(() => undefined);
+      void this.end();
+    }
+    interruption.check();
+  }
+
+  private end(): Promise<void> {
+    return (this.ending ??= Promise.resolve(this.pool).then(
+      (pool) => pool?.destroy(),
+      () => undefined,
+    ));
+  }
+}
+
+export function runParsers<Job extends ParseJob>(
+  session: Session,
+  jobs: readonly Job[],
+  consume: Consume<Job>,
+): Promise<void> {
+  return Parsers.during(session, (parsers) => parsers.run(jobs, consume));
+}
