@@ -101,12 +101,16 @@ export class ParserActor {
     };
     const baseClasses = base.list(CLASS_LIST).length;
     const summaries: Summary[] = [];
+    let afterRecipe = 0;
     const take = (store: Store, variant: string): void => {
+      if (!variant) afterRecipe = python.handles.mark();
       if (share && !variant) return;
       const id = recipeId({ ...recipe, variant });
       summaries.push(summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path)));
       if (isTruthy(store.value(DONT_CACHE))) inputs.isUncacheable = true;
-      if (variant) python.handles.forget(store);
+      // A file may have hundreds of variants, and each of its datastores holds the whole of one.
+      if (variant) python.handles.releaseSince(afterRecipe);
+      python.collectCopies();
     };
     const choose = (variants: readonly string[]): readonly string[] => {
       // The messages so far came with the recipe itself.

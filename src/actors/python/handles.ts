@@ -13,6 +13,8 @@ export const FIRST_HANDLE_IN_A_FORK = 1 << 24;
 export class Handles {
   private stores = new Map<number, Store>();
   private numbers = new Map<Store, number>();
+  /** Python's newer copies that it has yet to release. */
+  private readonly copies = new Set<number>();
 
   constructor(private next = 2) {}
 
@@ -34,15 +36,19 @@ export class Handles {
 
   bind(handle: number, store: Store): void {
     this.stores.set(handle, store);
+    this.copies.add(handle);
   }
 
   release(handle: number): void {
     this.stores.delete(handle);
+    this.copies.delete(handle);
   }
 
-  forget(store: Store): void {
-    this.stores.delete(this.numbers.get(store)!);
-    this.numbers.delete(store);
+  /** Whether Python still holds a copy that it made since the last call. */
+  takeLingering(): boolean {
+    if (this.copies.size === 0) return false;
+    this.copies.clear();
+    return true;
   }
 
   mark(): number {

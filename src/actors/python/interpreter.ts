@@ -127,6 +127,11 @@ export class Interpreter implements Python, Caller {
     }
   }
 
+  /** A copy in a cycle of Python's objects would keep the whole variant in memory until Python next collects. */
+  collectCopies(): void {
+    if (this.handles.takeLingering()) this.conversation.notify('gc.collect', 0);
+  }
+
   noteRedefinition(name: string | null): void {
     this.host.outsideChanges++;
     if (name === null) this.isUnpredictable = true;

@@ -20,7 +20,10 @@ function layersOf(store: Store): Store[] {
 /** A name counts when it has a value, a flag or an edit, or when a conditional value stands in for it. */
 export function hasKey(store: Store, name: Name): boolean {
   if (store.nonEmpty(name)) return true;
-  return store.conditionalsOf(name)?.some(({ when }) => store.expander.overrides().allActive(when)) ?? false;
+  const candidates = store.conditionalsOf(name);
+  for (let at = 0; at < (candidates?.length ?? 0); at++)
+    if (store.expander.overrides().allActive(candidates![at]!.when)) return true;
+  return false;
 }
 
 /** The names of a datastore without a parent, which stay the same for recipe after recipe. */

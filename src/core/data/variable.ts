@@ -29,6 +29,7 @@ export type WriteKey = string | EditShape | undefined;
 /** A write that a variable has been given, and where it leads once a second recipe has made it. */
 class Step {
   result: Variable | undefined = undefined;
+  repeats = 0;
 
   constructor(
     readonly write: Write,
@@ -47,6 +48,8 @@ export interface Joined {
 }
 
 const MOST_STEPS = 6;
+/** A write that comes more often than this in one recipe is likely to come much more often still. */
+const USUAL_VARIANTS = 4;
 const LONGEST_SHARED_LIST = 64;
 
 function isShareable(value: Value): boolean {
@@ -152,7 +155,7 @@ export class Variable implements TemplateHolder {
 
   /**
    * This variable as it would be after the write. The result is shared if the write was made before on another
-   * `occasion`, and belongs to `owner` otherwise.
+   * `occasion` or many times on this one, and belongs to `owner` otherwise.
    */
   after(write: Write, key: WriteKey, value: Value, owner: object, occasion: number): Variable {
     let before: Step | undefined;
@@ -165,7 +168,8 @@ export class Variable implements TemplateHolder {
           this.steps = step;
         }
         if (step.result) return step.result;
-        if (step.occasion === occasion) return this.copyFor(owner).take(write, key, value);
+        if (step.occasion === occasion && ++step.repeats < USUAL_VARIANTS)
+          return this.copyFor(owner).take(write, key, value);
         return (step.result = this.copyFor(undefined).take(write, key, value));
       }
       if (++count === MOST_STEPS) before!.next = undefined;
