@@ -2,15 +2,15 @@
  * Tunes V8 for a long parse. The settings are the whole process's, which is why the commands make them and the engine
  * does not.
  *
- * Other threads are compiling and collecting meanwhile, so a flag is only fit for this list if V8 reads it once for each
- * such job. `--max-inlined-bytecode-size` is read twice, and two different values abort the process.
+ * Other threads are compiling and collecting meanwhile, so a flag is only fit for this list if V8 reads it once for
+ * each such job. `--max-inlined-bytecode-size` is read twice, and two different values abort the process.
  */
 import { setFlagsFromString } from 'node:v8';
 import type { BuildEvent } from '../index.js';
 
 /** Each with V8's own value, under which alone it accepts our precompiled code. */
 const FLAGS = [
-  // Every thread compiles the engine for itself, on cores that are all busy. These halve that work.
+  // Every thread compiles the engine for itself, on cores that are all busy. These nearly halve that work.
   ['--max-inlined-bytecode-size-cumulative=300', '--max-inlined-bytecode-size-cumulative=920'],
   ['--no-turbo-loop-peeling', '--turbo-loop-peeling'],
   // No core is free to help with a collection either.

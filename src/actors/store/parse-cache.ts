@@ -3,7 +3,7 @@
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
  * Keys: `generations` (their ids, latest first), `overview` (of the latest), `fingerprint:ID`, `index:ID`,
- * `entry:ID/PART`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with the id of the run that made it.
+ * `entry:ID/PART`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with that of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
 import type { RecipeFile } from '../../core/recipe/variants.js';

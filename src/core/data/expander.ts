@@ -170,7 +170,7 @@ export class Expander {
     const inherited = this.inheritedRemovals;
     const { store, resolved } = this;
     const { writes } = store;
-    const template = templateIn(this.resolved ?? name, raw);
+    const template = templateIn(resolved ?? name, raw);
     const result = template.isOpen ? expandTemplate(this.store, template, name.text) : plain(raw);
     const edits = (writes === store.writes ? resolved : store.lookup(name))?.edits ?? NO_EDITS;
     if (result.value && (inherited.length || edits.length)) applyRemovals(this, name, result, inherited, edits);

@@ -4,8 +4,8 @@ import type { Input } from './input.js';
 import type { Stranger } from './strangers.js';
 
 /**
- * One buffer holds the archive, then the layout, then the text of the task at hand. The archive has the inputs that came
- * up before, mostly in their order, so that one copy moves many.
+ * One buffer holds the archive, then the layout, then the text of the task at hand. The archive has the inputs that
+ * came up before, mostly in their order, so that one copy moves many.
  */
 const ARCHIVE_SIZE = 2 << 20;
 /** A call into C costs as much as copying this many characters, or bytes. */
