@@ -12,7 +12,7 @@ import type { Session } from './session.js';
 
 /** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
 const CREDITS_PER_THREAD = 2;
-/** The old generation is ten times what a thread holds with OpenEmbedded-Core, and the young one half of V8's usual. */
+/** The old generation is ten times what a thread holds with OpenEmbedded-Core. A smaller young one is slower. */
 const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 48 };
 
 type Consume<Job> = (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>;
