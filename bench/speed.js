@@ -11,7 +11,7 @@ const { generateTrivialLayer, makeCold, median, parseCounts, showSeconds, table,
 const { foundItsCache, withScratch, writeFiles } = measuring;
 
 const [RECIPES, TASKS] = [100, 10];
-const RUNS_OF_A_SHORT_ROW = 5;
+const RUNS_OF_THE_SHORT_ROW = 7;
 /** `target` is the least that BitBake's figure divided by ours may be. */
 const ROWS = {
   cold: { work: 'cold -p', target: 10 },
@@ -21,6 +21,8 @@ const ROWS = {
   tasks: { work: `${RECIPES} recipes of ${TASKS} trivial tasks`, target: 5 },
   memory: { work: 'peak PSS in the cold parse', target: 1, unit: 'MB' },
 };
+/** Memory goes first so that the timed runs find the layers in the page cache. */
+const ORDER = ['memory', 'cold', 'warm', 'dry', 'edit', 'tasks'];
 const THREADS = 'BB_NUMBER_PARSE_THREADS = "2"\nBB_NUMBER_THREADS = "2"\n';
 const LOCAL_CONF = `MACHINE ?= "qemux86-64"
 CONF_VERSION = "2"
@@ -45,6 +47,7 @@ const command = new Command('node bench/speed.js')
   .argument('<oe-core>', "OpenEmbedded-Core's folder")
   .option('--rows <names>', 'the rows to measure', rowNames, Object.keys(ROWS))
   .option('--runs <count>', 'how often to run Convect', count, 3)
+  .option('--bitbake-runs <count>', 'how often to run BitBake', count, 1)
   .addOption(new Option('--only <engine>', 'leave the other engine out').choices(['convect', 'bitbake']))
   .option('--conf <file>', 'text to add to local.conf, such as a BBMASK', (file) => readFileSync(file, 'utf8'), '')
   .option('--target <recipe>', 'what the dry run builds', 'core-image-minimal')
@@ -57,66 +60,100 @@ const engines = options.only ? [options.only] : Object.keys(homes);
 for (const file of [...engines.map((engine) => join(homes[engine], 'bin/bitbake')), join(oeCore, 'meta/conf')])
   if (!existsSync(file)) command.error(`error: ${file} does not exist`);
 ROWS.dry.work = `-n ${options.target}, warm`;
-const wants = (...rows) => rows.some((row) => options.rows.includes(row));
+const wants = (row) => options.rows.includes(row);
 
-/** The figures of each row that was asked for, one for each run. */
-async function measure(engine, top, signal) {
-  const bin = join(homes[engine], 'bin');
-  const rounds = engine === 'convect' ? options.runs : 1;
-  const figures = Object.fromEntries(Object.keys(ROWS).map((row) => [row, []]));
-  const record = async (row, build, args) => {
-    const PATH = [join(oeCore, 'scripts'), bin, '/usr/bin', '/bin', dirname(process.execPath)].join(':');
-    const environment = { PATH, HOME: build, USER: 'bench', LC_ALL: 'en_US.UTF-8', BBPATH: build };
-    const withMemory = row === 'memory';
-    const run = await timedRun([join(bin, 'bitbake'), ...args], { build, environment }, { signal, withMemory });
-    const { files, parsed = 0 } = parseCounts(run) ?? {};
-    const tasks = taskCount(run);
-    const work = `${parsed} files parsed${tasks ? `, ${tasks} tasks` : ''}`;
-    console.error(`${engine} ${row}: ${show(row, run.megabytes ?? run.seconds)} (${work})`);
-    if (['cold', 'memory', 'tasks'].includes(row) && parsed !== files) throw new Error('that run was not cold');
-    if (row === 'tasks' && tasks !== RECIPES * TASKS) throw new Error(`that run should have ${RECIPES * TASKS} tasks`);
-    if (['warm', 'dry'].includes(row) && !foundItsCache(run)) throw new Error('that run was not warm');
-    figures[row]?.push(run.megabytes ?? run.seconds);
-  };
-  const needsMore = (row) => {
-    const isShort = figures[row].length > 0 && row !== 'memory' && median(figures[row]) < 1;
-    return wants(row) && figures[row].length < (isShort ? Math.max(rounds, RUNS_OF_A_SHORT_ROW) : rounds);
-  };
+/** One engine in its own build directory. Each method that is named after a row makes one timed run of it. */
+class Contestant {
+  /** How far the build directory has come since it was made: 'new', 'parsed', 'warm' or 'edited'. */
+  state = 'new';
 
-  const build = join(top, engine);
-  const startAfresh = () => {
-    writeFiles(build, {
+  constructor(engine, top, signal) {
+    this.engine = engine;
+    this.build = join(top, engine);
+    this.signal = signal;
+  }
+
+  memory() {
+    return this.cold('memory');
+  }
+
+  async cold(label = 'cold') {
+    writeFiles(this.build, {
       // An empty sanity.conf lets root run OpenEmbedded-Core.
       'conf/sanity.conf': '',
       'conf/local.conf': LOCAL_CONF + options.conf,
       'conf/bblayers.conf': `LCONF_VERSION = "7"\nBBPATH = "\${TOPDIR}"\nBBFILES ?= ""\nBBLAYERS = "${oeCore}/meta"\n`,
     });
-    makeCold(build);
-  };
-  // This goes first so that the timed runs find the layers in the page cache.
-  while (needsMore('memory')) {
-    startAfresh();
-    await record('memory', build, ['-p']);
+    makeCold(this.build);
+    const run = await this.run(label, ['-p']);
+    this.state = 'parsed';
+    return wasCold(run);
   }
-  // Each edit follows a cold parse of its own, since Convect would remember an edit that it has seen.
-  while (['cold', 'warm', 'dry', 'edit'].some(needsMore)) {
-    startAfresh();
-    await record('cold', build, ['-p']);
+
+  async warm(label = 'warm', args = ['-p']) {
+    await this.parseUnedited();
     // BitBake's second command in a new build directory parses everything again. Convect's is not excused so.
-    if (engine === 'bitbake' && wants('warm', 'dry')) await record('untimed', build, ['-p']);
-    while (needsMore('warm') || (wants('warm') && figures.warm.length < options.runs))
-      await record('warm', build, ['-p']);
-    if (needsMore('dry')) await record('dry', build, ['-n', options.target]);
-    appendFileSync(join(build, 'conf/local.conf'), EDIT);
-    if (needsMore('edit')) await record('edit', build, ['-p']);
+    if (this.engine === 'bitbake' && this.state === 'parsed') await this.run('untimed', ['-p']);
+    this.state = 'warm';
+    const run = await this.run(label, args);
+    if (!foundItsCache(run)) throw new Error('that run was not warm');
+    return run;
   }
-  while (needsMore('tasks')) {
-    const small = generateTrivialLayer(join(top, `${engine}-small`), RECIPES, TASKS);
+
+  dry() {
+    return this.warm('dry', ['-n', options.target]);
+  }
+
+  async edit() {
+    await this.parseUnedited();
+    appendFileSync(join(this.build, 'conf/local.conf'), EDIT);
+    this.state = 'edited';
+    return this.run('edit', ['-p']);
+  }
+
+  async tasks() {
+    const small = generateTrivialLayer(`${this.build}-small`, RECIPES, TASKS);
     writeFiles(small.build, { 'conf/local.conf': THREADS });
     makeCold(small.build);
-    await record('tasks', small.build, [small.target]);
+    const run = await this.run('tasks', [small.target], small.build);
+    if (taskCount(run) !== RECIPES * TASKS) throw new Error(`that run should have ${RECIPES * TASKS} tasks`);
+    return wasCold(run);
   }
-  return figures;
+
+  /** Each edit follows a cold parse of its own, since Convect would remember an edit that it has seen. */
+  async parseUnedited() {
+    if (this.state === 'new' || this.state === 'edited') await this.cold('untimed');
+  }
+
+  async run(label, args, build = this.build) {
+    const bin = join(homes[this.engine], 'bin');
+    const PATH = [join(oeCore, 'scripts'), bin, '/usr/bin', '/bin', dirname(process.execPath)].join(':');
+    const environment = { PATH, HOME: build, USER: 'bench', LC_ALL: 'en_US.UTF-8', BBPATH: build };
+    const how = { signal: this.signal, withMemory: label === 'memory' };
+    const run = await timedRun([join(bin, 'bitbake'), ...args], { build, environment }, how);
+    const tasks = taskCount(run);
+    const work = `${parseCounts(run)?.parsed ?? 0} files parsed${tasks ? `, ${tasks} tasks` : ''}`;
+    console.error(`${this.engine} ${label}: ${show(label, figureOf(run))} (${work})`);
+    return run;
+  }
+}
+
+const figureOf = (run) => run.megabytes ?? run.seconds;
+
+function wasCold(run) {
+  const { files, parsed = 0 } = parseCounts(run) ?? {};
+  if (parsed !== files) throw new Error('that run was not cold');
+  return run;
+}
+
+/** Each engine's runs of a row, spread evenly among the other's, so that both meet the machine in the same state. */
+function turns(contestants, row) {
+  const each = contestants.flatMap((contestant) => {
+    const asked = contestant.engine === 'convect' ? options.runs : options.bitbakeRuns;
+    const length = row === 'warm' ? Math.max(asked, RUNS_OF_THE_SHORT_ROW) : asked;
+    return Array.from({ length }, (_, index) => ({ contestant, place: (index + 0.5) / length }));
+  });
+  return each.sort((a, b) => a.place - b.place).map(({ contestant }) => contestant);
 }
 
 function show(row, figure) {
@@ -124,16 +161,20 @@ function show(row, figure) {
 }
 
 const machine = { processor: cpus()[0]?.model, cores: availableParallelism(), load: loadavg()[0] };
-const figures = {};
+const figures = Object.fromEntries(Object.keys(ROWS).map((row) => [row, {}]));
 await withScratch(async (top, signal) => {
-  for (const engine of engines) figures[engine] = await measure(engine, top, signal);
+  const contestants = engines.map((engine) => new Contestant(engine, top, signal));
+  for (const row of ORDER.filter(wants)) {
+    for (const contestant of turns(contestants, row))
+      (figures[row][contestant.engine] ??= []).push(figureOf(await contestant[row]()));
+  }
 }).catch((error) => command.error(`error: ${error.message}`));
 
 const rows = Object.keys(ROWS)
-  .filter((row) => wants(row))
+  .filter(wants)
   .map((row) => {
     const { work, target, unit = 's' } = ROWS[row];
-    const runs = Object.fromEntries(engines.map((engine) => [engine, figures[engine][row]]));
+    const runs = figures[row];
     const [bitbake, convect] = [runs.bitbake, runs.convect].map((each) => each && median(each));
     const ratio = options.only ? undefined : bitbake / convect;
     return { row, work, unit, bitbake, convect, ratio, target, met: ratio && ratio >= target, runs };
