@@ -11,7 +11,7 @@ import {
 import { adviceOnTools } from './console/host-tools.js';
 import { Reporter, type Verbosity } from './console/reporter.js';
 import { onStandardError, type Screen, Terminal } from './console/terminal.js';
-import { parseTuner } from './parse-tuning.js';
+import { tuneV8 } from './v8-tuning.js';
 
 /** Signals that come sooner after the one that stopped the command are taken for its echoes. */
 const STOPPING_MS = 2000;
@@ -53,7 +53,7 @@ export async function withDirectory(
   const output = screen ?? new Terminal(stop);
   const terminal = leavesOutput ? onStandardError(output) : output;
   const reporter = new Reporter(terminal, verbosity);
-  const listeners: Attached['listeners'] = [parseTuner()];
+  const listeners: Attached['listeners'] = [tuneV8()];
   const loans: Promise<unknown>[] = [];
   const advice = new Set<string>();
   let isRunningTasks = false;
