@@ -9,23 +9,34 @@ interface Change {
   readonly now: string | undefined;
 }
 
+export function changesBetween(before: Fingerprint, now: Fingerprint): Change[] {
+  const changes: Change[] = [];
+  for (const name of Object.keys(before)) {
+    const fresh = Object.hasOwn(now, name) ? now[name] : undefined;
+    if (before[name] !== fresh) changes.push({ name, before: before[name], now: fresh });
+  }
+  for (const name of Object.keys(now))
+    if (!Object.hasOwn(before, name)) changes.push({ name, before: undefined, now: now[name] });
+  return changes;
+}
+
 export class Changes {
   /** By the checksums under which reads are recorded. */
   private readonly changes = new Map<number, Change[]>();
+  /** The reads at hand, since the database's buffers may start at any byte. */
+  private aligned = new Uint8Array();
 
-  constructor(...pairs: (readonly [before: Fingerprint, now: Fingerprint])[]) {
-    for (const [before, now] of pairs) {
-      for (const name of new Set([...Object.keys(before), ...Object.keys(now)])) {
-        const [old, fresh] = [before, now].map((print) => (Object.hasOwn(print, name) ? print[name] : undefined));
-        if (old === fresh) continue;
-        for (const checksum of [checksumOf(name), asWhole(checksumOf(name))])
-          this.changes.set(checksum, [...(this.changes.get(checksum) ?? []), { name, before: old, now: fresh }]);
-      }
+  constructor(changes: readonly Change[]) {
+    for (const change of changes) {
+      for (const checksum of [checksumOf(change.name), asWhole(checksumOf(change.name))])
+        this.changes.set(checksum, [...(this.changes.get(checksum) ?? []), change]);
     }
   }
 
   noticedBy(reads: Buffer): string[] {
-    const checksums = new Int32Array(Uint8Array.prototype.slice.call(reads).buffer);
+    if (this.aligned.length < reads.length) this.aligned = new Uint8Array(2 * reads.length);
+    this.aligned.set(reads);
+    const checksums = new Int32Array(this.aligned.buffer, 0, reads.length / Int32Array.BYTES_PER_ELEMENT);
     const wasActive = (override: string): boolean => checksums.includes(asOverride(override));
     const names = new Set<string>();
     for (let at = 0; at < checksums.length; at++) {

@@ -10,7 +10,7 @@ import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { ConfigurationState, Fingerprint } from '../configuration/fingerprint.js';
 import { digestOf } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
-import { Changes } from './changes.js';
+import { Changes, changesBetween } from './changes.js';
 import type { Change, Database } from './database.js';
 import { entryKey, type EntryReader, type Index, inputsIn, packEntry, prefixOf, type Variants } from './entries.js';
 import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
@@ -166,10 +166,11 @@ export class ParseCache {
       ? await this.database.getJson<Fingerprint>(`${this.prefix}fingerprint:${generation}`)
       : undefined;
     if (!before) return [];
+    const changes = changesBetween(before, this.fingerprint);
     const changedSince = new Map<string, Changes>();
     for (const run of new Set(candidates.map(({ entry }) => runOf(entry)))) {
       const then = (await this.database.getJson<Fingerprint>(`${this.prefix}ignored-print:${run}`)) ?? {};
-      changedSince.set(run, new Changes([before, this.fingerprint], [then, this.ignoredPrint]));
+      changedSince.set(run, new Changes([...changes, ...changesBetween(then, this.ignoredPrint)]));
     }
     const reads = await this.database.getMany(candidates.map(({ entry }) => entryKey(this.prefix, entry, 'reads')));
     return candidates.filter(({ recipe, entry }, at) => {
