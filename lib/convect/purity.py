@@ -80,7 +80,7 @@ class _Survey:
         # The names looked up in the context. A recipe that defines one of them anew needs a survey of its own.
         self.context_names: set[str] = set()
         self.seen: set[int] = set()
-        # What functions carry as attributes is state, but only for code that mentions it.
+        # What functions and classes carry as attributes is state, but only for code that mentions it.
         self.mentioned: set[str] = set()
         self.carried: set[str] = set()
 
@@ -172,11 +172,12 @@ class _Survey:
     def visit_module(self, module: ModuleType, names: set[str], modules: set[int]) -> None:
         if any(f"{module.__name__}.{name}" in guests.values for name in names):
             raise _Impure()
-        if module.__name__ in _PURE_MODULES:
-            return
         members = vars(module)
         used = [name for name in names if name in members]
-        if module is os or module is os.path:
+        if module.__name__ in _PURE_MODULES:
+            for name in used:
+                self.note_attributes(members[name])
+        elif module is os or module is os.path:
             if not _trusted_in_os().issuperset(used):
                 raise _Impure()
             if module is os:
@@ -192,6 +193,7 @@ class _Survey:
         if id(value) in self.seen:
             return
         self.seen.add(id(value))
+        self.note_attributes(value)
         is_layer_function = isinstance(value, FunctionType) and value.__globals__ is code.context
         if isinstance(value, type) and issubclass(value, BaseException):
             return
@@ -206,10 +208,17 @@ class _Survey:
         else:
             raise _Impure()
 
+    def note_attributes(self, value: Any) -> None:
+        """A layer may assign to any class, even one whose code is trusted."""
+        if isinstance(value, FunctionType):
+            self.carried.update(vars(value))
+        elif isinstance(value, type):
+            self.carried.update(name for kind in value.__mro__ for name, member in vars(kind).items()
+                                if not name.startswith("__") and not callable(member) and not hasattr(member, "__get__"))
+
     def visit_function(self, function: FunctionType, is_method: bool) -> None:
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         closed_over = [name for name in function.__code__.co_freevars if name != "__class__"]
-        self.carried |= set(vars(function))
         if closed_over or not all(map(_is_constant, defaults)):
             raise _Impure()
         self.visit_code(function.__code__, function.__globals__, is_method and function.__name__ == "__init__")

@@ -176,6 +176,9 @@ it.each([
   ['an attribute of bb', 'bb.WHO = NAME', 'bb.WHO'],
   ['a private attribute of bb', 'bb._who = NAME', 'bb._who'],
   ['a function of bb', 'name = NAME\n    bb.utils.who = lambda: name', 'bb.utils.who()'],
+  ['a constant of a class of bb', 'bb.event.Event.WHO = NAME', 'bb.event.Event.WHO'],
+  ['a constant of an error class', 'bb.parse.SkipRecipe.WHO = NAME', 'bb.parse.SkipRecipe.WHO'],
+  ['a constant of a standard class', 'import string; string.Template.WHO = NAME', 'who()'],
   ['a constant of a library', 'kit.tools.WHO = NAME', 'kit.tools.WHO'],
   ['a constant of a class', 'kit.tools.Kept.WHO = NAME', 'kit.tools.Kept.WHO'],
   ['a function of a library', 'name = NAME\n    kit.tools.who = lambda: name', 'kit.tools.who()'],
@@ -185,6 +188,9 @@ it.each([
   const project = projectOf({
     'meta/lib/kit/tools.py': "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''",
     'meta/classes/base.bbclass': `${BASE_CLASS}READ = "\${@${read}}"
+def who():
+    import string
+    return string.Template.WHO
 python () {
     ${write.replace('NAME', "d.getVar('PN')")}
     d.setVar('OUT', d.getVar('READ'))
