@@ -24,6 +24,8 @@ _OUTSIDE_EVENTS = frozenset("""subprocess.Popen os.system os.exec os.fork os.pos
     ctypes.dlopen sqlite3.connect""".split())
 _WATCHED_EVENTS = _OUTSIDE_EVENTS | {"open", "os.listdir", "os.scandir"}
 _CONTAINERS = (dict, list, set)
+# Py_TPFLAGS_HEAPTYPE
+_MADE_AT_RUN_TIME = 1 << 9
 # Above zero inside a function whose result has been recorded as a whole.
 _covered = 0
 # Modules of layers that were first imported while parsing. Any later recipe may use them without a trace.
@@ -183,14 +185,18 @@ def _holders(namespaces: list[dict[str, Any]]) -> tuple[list[Any], list[Any]]:
             found.append(_content_of(value))
         elif isinstance(value, SimpleNamespace) or _module_of(value) in owners and hasattr(value, "__dict__"):
             tables.append(vars(value))
-            found += vars(value).values()
+            found += [*vars(value).values(), type(value)]
             if isinstance(value, FunctionType):
                 found += [value.__defaults__, *(value.__kwdefaults__ or {}).values(), value.__closure__]
     return tables, list(others.values())
 
 
 def _module_of(value: Any) -> Any:
-    return (value if isinstance(value, (type, FunctionType)) else type(value)).__module__
+    """Code in the metadata has no module. Its functions say None for that, and its classes "builtins"."""
+    if isinstance(value, FunctionType):
+        return value.__module__
+    kind = value if isinstance(value, type) else type(value)
+    return None if kind.__module__ == "builtins" and kind.__flags__ & _MADE_AT_RUN_TIME else kind.__module__
 
 
 def _content_of(cell: Any) -> Any:
@@ -246,16 +252,17 @@ def describe_libraries() -> list[Any]:
         return value if isinstance(value, (str, bytes, int, float)) else type(value).__name__
 
     modules = sorted(_layer_modules(), key=lambda module: module.__name__)
-    namespaces = [code.context, guests.values, *map(vars, modules)]
+    lodged = dict(sorted({**guests.values, **guests.inside_bb()}.items()))
+    namespaces = [code.context, lodged, *map(vars, modules)]
     tables, others = _holders(namespaces)
     data = [[name, plain(value)] for namespace in namespaces + tables for name, value in sorted(namespace.items())
             if not name.startswith("__") and not callable(value) and not isinstance(value, ModuleType)]
-    data += [[name, getattr(value, "__qualname__", "")] for name, value in sorted(guests.values.items())]
+    data += [[name, getattr(value, "__qualname__", "")] for name, value in lodged.items()]
     data += [plain(_content_of(value)) for value in others if type(value) is CellType]
     data += [plain(gc.get_referents(value)) for value in others if type(value).__name__ == "_lru_cache_wrapper"]
     excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
     files = [module.__file__ for module in modules]
-    return [files, repr([sys.version, libraries.folders, data, excluded]), dict(os.environ)]
+    return [files, repr([sys.version, sys.path, libraries.folders, data, excluded]), dict(os.environ)]
 
 
 def start() -> None:

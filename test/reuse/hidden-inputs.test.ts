@@ -134,6 +134,26 @@ def remembered(d):
     ['ConfigParsed', 'import colorsys; colorsys.passed = [VALUE]', "__import__('colorsys').passed[0]"],
     ['ConfigParsed', 'bb.utils.passed = (lambda kept: lambda: kept)(VALUE)', 'bb.utils.passed()'],
     ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
+    ['ConfigParsed', 'bb.fetch2.git.Git.passed = VALUE', 'bb.fetch2.git.Git.passed'],
+    ['ConfigParsed', 'bb.process.Popen.passed = VALUE', 'bb.process.Popen.passed'],
+    ['ConfigParsed', 'bb.fetch2.CHECKSUM_LIST.append(VALUE)', 'bb.fetch2.CHECKSUM_LIST[-1]'],
+    ['ConfigParsed', 'bb.fetch2.methods[0].passed = VALUE', 'bb.fetch2.methods[0].passed'],
+    [
+      'ConfigParsed',
+      'class Own(bb.fetch2.FetchMethod): passed = VALUE\n    bb.fetch2.methods.append(Own())',
+      'bb.fetch2.methods[-1].passed',
+    ],
+    [
+      'ConfigParsed',
+      "kept = VALUE; bb.filter.filter_proc(name='bb.utils.kept')(lambda: kept)",
+      "bb.filter.apply_filters('', ['bb.utils.kept()'])",
+    ],
+    [
+      'ConfigParsed',
+      "kept = VALUE; bb.event.register('late', lambda e, d: d.setVar('PASSED', kept), ['bb.event.RecipePreFinalise'], data=d)",
+      "d.getVar('PASSED')",
+    ],
+    ['ConfigParsed', "import sys; sys.path.append('/' + VALUE)", "__import__('sys').path[-1][1:]"],
     ['ParseStarted', "d.setVar('PASSED', VALUE)", "d.getVar('PASSED')"],
   ])('when a handler of %s passed it a variable with %s', async (event, store, load) => {
     const tree = {
