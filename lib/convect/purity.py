@@ -214,7 +214,7 @@ class _Survey:
             self.carried.update(vars(value))
         elif isinstance(value, type):
             self.carried.update(name for kind in value.__mro__ for name, member in vars(kind).items()
-                                if not name.startswith("__") and not callable(member) and not hasattr(member, "__get__"))
+                                if not (name.startswith("__") or callable(member) or hasattr(member, "__get__")))
 
     def visit_function(self, function: FunctionType, is_method: bool) -> None:
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
