@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 from importlib.machinery import SourceFileLoader
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, ModuleType
 
 from convect import code
 
@@ -56,11 +56,44 @@ folders: list[str] = []
 _TRUSTED = (os.path.dirname(os.__file__) + os.sep, os.path.dirname(os.path.dirname(__file__)) + os.sep)
 # Bound now, so that importing does not count as a recipe's look at the disk.
 _get_data, _stat = SourceFileLoader.get_data, os.stat
+# Py_TPFLAGS_HEAPTYPE
+_MADE_AT_RUN_TIME = 1 << 9
 
 
 def is_of_a_layer(path: str) -> bool:
     """It belongs to neither Python nor us."""
     return not path.startswith(_TRUSTED) and "-packages/" not in path
+
+
+def modules() -> list[ModuleType]:
+    """Those of the layers that are loaded, by name."""
+    places = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))
+    return sorted((module for module, file in places if file and is_of_a_layer(file)), key=lambda each: each.__name__)
+
+
+def files() -> list[str | None]:
+    return [module.__file__ for module in modules()]
+
+
+def module_names() -> set[str | None]:
+    """What `module_of` gives for anything that a layer defines."""
+    return {None, *(module.__name__ for module in modules())}
+
+
+def module_of(value: Any) -> str | None:
+    """Code in the metadata has no module. Its functions say None for that, and its classes "builtins" or nothing."""
+    if isinstance(value, FunctionType):
+        return value.__module__
+    kind = value if isinstance(value, type) else type(value)
+    module = getattr(kind, "__module__", None)
+    return None if module == "builtins" and kind.__flags__ & _MADE_AT_RUN_TIME else module
+
+
+def content_of(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
 
 
 def _refuse_stale_bytecode(loader: SourceFileLoader, path: str) -> bytes:

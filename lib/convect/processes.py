@@ -105,6 +105,7 @@ def start_nursery(path: str) -> list[int]:
     """Keep this process's state, and fork a copy of it for each parser thread that connects."""
     import select
     import socket
+    import convect.inputs  # noqa: F401
     prepare_to_fork()
     listener = socket.socket(socket.AF_UNIX)
     listener.bind(path)

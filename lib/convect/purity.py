@@ -14,7 +14,7 @@ from opcode import opmap
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, Iterator
 
-from convect import code, guests
+from convect import code, guests, libraries
 
 _PURE_MODULES = frozenset("""base64 binascii bisect collections collections.abc copy enum fnmatch functools hashlib
     heapq itertools json math operator re shlex string struct textwrap typing urllib urllib.parse
@@ -197,8 +197,9 @@ class _Survey:
         is_layer_function = isinstance(value, FunctionType) and value.__globals__ is code.context
         if isinstance(value, type) and issubclass(value, BaseException):
             return
-        if not is_layer_function and _is_standard(value.__module__):
-            module = (value.__module__ or "").lstrip("_")
+        owner = libraries.module_of(value) if isinstance(value, type) else value.__module__
+        if not is_layer_function and _is_standard(owner):
+            module = (owner or "").lstrip("_")
             if module not in _PURE_MODULES and not (module == "builtins" and isinstance(value, type)):
                 raise _Impure()
         elif isinstance(value, FunctionType):

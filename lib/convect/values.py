@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import copy
+import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ def store_of(handle: int) -> Any:
         from bb.data_smart import DataSmart
         store = stores[handle] = DataSmart(handle)
     return store
+
+
+def kept_stores() -> list[int]:
+    """Those of `stores` that something else refers to as well. Asking for the count adds a reference of its own."""
+    return [handle for handle in stores if sys.getrefcount(stores[handle]) > 2]
 
 
 def pack(value: Any) -> Any:

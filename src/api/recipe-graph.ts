@@ -48,7 +48,7 @@ async function inputsOf(cwd: string, { files, caches }: Recipes, recipe: Recipe)
 }
 
 async function sharedInputs(session: Session): Promise<string[]> {
-  const [modules] = await session.python<[string[], string]>('inputs.describe_libraries');
+  const modules = await session.python<string[]>('libraries.files');
   const included = await Promise.all(
     session.multiconfigs.map((mc) => session.configuration.ask('settings', ['BBINCLUDED'], mc)),
   );

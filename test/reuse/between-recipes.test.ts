@@ -179,6 +179,8 @@ it.each([
   ['a constant of a class of bb', 'bb.event.Event.WHO = NAME', 'bb.event.Event.WHO'],
   ['a constant of an error class', 'bb.parse.SkipRecipe.WHO = NAME', 'bb.parse.SkipRecipe.WHO'],
   ['a constant of a standard class', 'import string; string.Template.WHO = NAME', 'who()'],
+  ['a class without a module', "globals()['Made'] = type('Made', (), {'WHO': NAME})", 'Made.WHO'],
+  ['a proxy', "kit.tools.proxy.target = NAME", 'kit.tools.proxy.target'],
   ['a constant of a library', 'kit.tools.WHO = NAME', 'kit.tools.WHO'],
   ['a constant of a class', 'kit.tools.Kept.WHO = NAME', 'kit.tools.Kept.WHO'],
   ['a function of a library', 'name = NAME\n    kit.tools.who = lambda: name', 'kit.tools.who()'],
@@ -186,7 +188,7 @@ it.each([
 ])('replays no expression that reads %s', async (_, write, read) => {
   const names = ['a1', 'a2', 'a3', 'a4', 'a5'];
   const project = projectOf({
-    'meta/lib/kit/tools.py': "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''",
+    'meta/lib/kit/tools.py': "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''\nclass Proxy:\n    def __getattr__(self, name):\n        raise RuntimeError(name)\n    __slots__ = ('target',)\nproxy = Proxy()",
     'meta/classes/base.bbclass': `${BASE_CLASS}READ = "\${@${read}}"
 def who():
     import string

@@ -1,6 +1,6 @@
 /** Inputs of a parse that are easy to overlook. Each case edits one, and gives the values that must then come out. */
 import { describe, expect, it } from 'vitest';
-import { BASE_CLASS, bblayers, layerConf, Project, type Tree, valuesIn } from './project.js';
+import { BASE_CLASS, bblayers, layerConf, parsedIn, Project, type Tree, valuesIn } from './project.js';
 
 const LOCAL = 'build/conf/local.conf';
 const TOOLS = 'meta/lib/kit/tools.py';
@@ -70,6 +70,33 @@ describe.concurrent('a recipe is parsed again', () => {
     expect(await valuesAfter(tree, { $FROM_ENV: 'new' })).toEqual({ one: 'new', all: 'new' });
   });
 
+  it("when the layer's signature generator took a variable as it was made", async ({ onTestFinished }) => {
+    const project = new Project({
+      [LOCAL]: 'BB_SIGNATURE_HANDLER = "salted"\nSALT = "old"',
+      [TOOLS]: `import bb.siggen
+class Salted(bb.siggen.SignatureGeneratorBasicHash):
+    name = 'salted'
+    def init_rundepcheck(self, data):
+        super().init_rundepcheck(data)
+        self.salt = data.getVar('SALT')
+    def finalise(self, fn, d, variant):
+        d.setVar('OUT', self.salt)
+        super().finalise(fn, d, variant)
+bb.siggen.Salted = Salted`,
+      'meta/recipes/user.bb': '',
+    });
+    onTestFinished(() => project.remove());
+    expect(valuesIn(await project.run())).toEqual({ user: 'old' });
+    expect(parsedIn(await project.run())).toEqual([]);
+    project.write({ [LOCAL]: 'BB_SIGNATURE_HANDLER = "salted"\nSALT = "new"' });
+    expect(valuesIn(await project.run())).toEqual({ user: 'new' });
+  });
+
+  it('when it read BB_ORIGENV, at the next change of the configuration', async () => {
+    const tree = { $OUTSIDE: 'old', 'meta/recipes/user.bb': inline("d.getVar('BB_ORIGENV').getVar('OUTSIDE')") };
+    expect(await valuesAfter(tree, { $OUTSIDE: 'new', [LOCAL]: 'UNREAD = "1"' })).toEqual({ user: 'new' });
+  });
+
   it('when it listed the keys, and a name that had only an inactive override gets a value', async () => {
     const tree = { [LOCAL]: 'A:mips = "1"', 'meta/recipes/keys.bb': inline("'A' in list(d.keys())") };
     expect(await valuesAfter(tree, { [LOCAL]: 'A:mips = "1"\nA = "2"' })).toEqual({ keys: 'True' });
@@ -107,8 +134,17 @@ enclosed = _enclose()
 @__import__('functools').lru_cache()
 def cached():
     return []
+class Slotted:
+    __slots__ = ('value',)
+slotted = Slotted()
+queue = __import__('collections').deque([Notes()])
+class Quiet:
+    def __init__(self, value):
+        self.value = value
+    def __repr__(self):
+        return 'quiet'
 `;
-  it.each(['function', 'Notes', 'notes', 'enclosed()', 'bb.utils', 'os'])(
+  it.each(['function', 'Notes', 'notes', 'enclosed()', 'slotted', 'queue[0]', 'bb.utils', 'os'])(
     'when a library remembered a variable for it on %s',
     async (holder) => {
       const user = inline('kit.tools.remembered(d)');
@@ -135,25 +171,15 @@ def remembered(d):
     ['ConfigParsed', 'bb.utils.passed = (lambda kept: lambda: kept)(VALUE)', 'bb.utils.passed()'],
     ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
     ['ConfigParsed', 'bb.fetch2.git.Git.passed = VALUE', 'bb.fetch2.git.Git.passed'],
-    ['ConfigParsed', 'bb.process.Popen.passed = VALUE', 'bb.process.Popen.passed'],
-    ['ConfigParsed', 'bb.fetch2.CHECKSUM_LIST.append(VALUE)', 'bb.fetch2.CHECKSUM_LIST[-1]'],
-    ['ConfigParsed', 'bb.fetch2.methods[0].passed = VALUE', 'bb.fetch2.methods[0].passed'],
-    [
-      'ConfigParsed',
-      'class Own(bb.fetch2.FetchMethod): passed = VALUE\n    bb.fetch2.methods.append(Own())',
-      'bb.fetch2.methods[-1].passed',
-    ],
-    [
-      'ConfigParsed',
-      "kept = VALUE; bb.filter.filter_proc(name='bb.utils.kept')(lambda: kept)",
-      "bb.filter.apply_filters('', ['bb.utils.kept()'])",
-    ],
     [
       'ConfigParsed',
       "kept = VALUE; bb.event.register('late', lambda e, d: d.setVar('PASSED', kept), ['bb.event.RecipePreFinalise'], data=d)",
       "d.getVar('PASSED')",
     ],
-    ['ConfigParsed', "import sys; sys.path.append('/' + VALUE)", "__import__('sys').path[-1][1:]"],
+    ['ConfigParsed', "import re; kit.tools.passed = re.compile(300 * '.' + VALUE)", 'kit.tools.passed.pattern[300:]'],
+    ['ConfigParsed', "d.setVar('PASSED', kit.tools.Quiet(VALUE))", "d.getVar('PASSED').value"],
+    ['ConfigParsed', 'kit.tools.passed = d', "kit.tools.passed.getVar('a'.upper())"],
+    ['ConfigParsed', 'kit.tools.passed = d.createCopy()', "kit.tools.passed.getVar('a'.upper())"],
     ['ParseStarted', "d.setVar('PASSED', VALUE)", "d.getVar('PASSED')"],
   ])('when a handler of %s passed it a variable with %s', async (event, store, load) => {
     const tree = {

@@ -191,10 +191,14 @@ export class ConfigurationActor {
     const configurations = [...this.parsedFrom].map(([mc, store]) => {
       return { mc, snapshot: takeSnapshot(store), history: packHistory(store) };
     });
+    const { handles } = this.evaluator.python;
+    const held = [...(this.call('convect.values.kept_stores') as number[]), ...handles.heldCopies()];
+    const kept = held.map((handle) => [handle, takeSnapshot(handles.store(handle))] as const);
     this.nursery = this.call('convect.processes.start_nursery', socket) as Wire[];
     const text = JSON.stringify({
       socket,
       configurations,
+      kept,
       policy: this.evaluator.signaturePolicy,
     } satisfies ParserSeed);
     const seed = new SharedArrayBuffer(Buffer.byteLength(text));

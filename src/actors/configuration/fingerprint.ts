@@ -18,8 +18,9 @@ export type Fingerprint = Record<string, string>;
 export interface ConfigurationState {
   readonly fingerprint: Fingerprint;
   /**
-   * The same for BB_HASHCONFIG_IGNORE_VARS. A change of these alone has nothing parsed again, but BitBake takes it up
-   * with the next change of anything else. A new layer relies on that for its BBPATH.
+   * The same for BB_HASHCONFIG_IGNORE_VARS, and for the doubtful part of Python's data (see layer_data.py). A change of
+   * these alone has nothing parsed again, but BitBake takes it up with the next change of anything else. A new layer
+   * relies on that for its BBPATH.
    */
   readonly ignoredPrint: Fingerprint;
   /** Values that the fingerprint ignores, and that explain why a cached hash no longer comes out. */
@@ -35,24 +36,35 @@ const INCIDENTAL = new Set(['DATE', 'TIME', 'BBINCLUDED', 'BB_CMDLINE', BASE_FIL
 
 const NO_VALUE_OR_FLAG = '-';
 
+type LayerData = [modules: string[], digests: [plain: string, doubtful: string], environment: Record<string, string>];
+
 /** What a recipe that has only some overrides sees of a name. */
 export function partsOf(print: string | undefined, isActive: (override: string) => boolean): string {
   const [own, ...lines] = (print ?? NO_VALUE_OR_FLAG).split('\n');
   return [own, ...lines.filter((line) => (JSON.parse(line) as [string[]])[0].every(isActive))].join('\n');
 }
 
-export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snapshot): ConfigurationState {
+export function fingerprintOf(
+  { python, signaturePolicy }: Evaluator,
+  store: Store,
+  snapshot: Snapshot,
+): ConfigurationState {
   const ignored = new Set([...words(store.text('BB_HASHCONFIG_IGNORE_VARS')), BASE_FILE_LIST, 'BB_CMDLINE']);
   const excludedFlags = words(store.text('BB_SIGNATURE_EXCLUDE_FLAGS'));
   const hashesLines = excludedFlags.length > 0 && !excludedFlags.includes('lineno');
   const conditionals = new Map(snapshot.conditionals);
   const lines: unknown[] = [];
+  /** The Python objects in the variable at hand. */
+  const objects: number[] = [];
 
   const digest = (data: unknown): string => {
     const text = JSON.stringify(data);
     if (!text.includes('"truthy":')) return digestOf(text);
     // Which object a variable holds is told by how it prints.
-    const show = (_: string, id: string): string => store.show(new Foreign(Number(id), true))!;
+    const show = (_: string, id: string): string => (
+      objects.push(Number(id)),
+      store.show(new Foreign(Number(id), true))!
+    );
     return digestOf(text.replace(/\{"id":(\d+),"truthy":\w+\}/g, show));
   };
   const describe = ({ name, content, weak, edits = [], flags }: PackedVariable): string => {
@@ -73,11 +85,13 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
   const fingerprint: Fingerprint = Object.create(null) as Fingerprint;
   const ignoredPrint: Fingerprint = Object.create(null) as Fingerprint;
   const printOf = (name: string): Fingerprint => (ignored.has(name) ? ignoredPrint : fingerprint);
+  const withObjects = new Map<string, number[]>();
   for (const variable of snapshot.variables) {
     const { name } = variable;
     const isLeftOut =
       name === ANONYMOUS_LIST || name.startsWith('__anon_') || (ignored.has(name) && INCIDENTAL.has(name));
     if (!isLeftOut) printOf(name)[name] = describe(variable);
+    if (objects.length) withObjects.set(name, objects.splice(0));
   }
   // A name that has only conditional values is no key until one of them is active, so these lists leave it out.
   const keyLists = [fingerprint, ignoredPrint].map((print) => digestOf(sorted(Object.keys(print)).join(' ')));
@@ -85,9 +99,13 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
 
   const keys = sorted(Object.keys(fingerprint));
   [fingerprint[KEY_LIST.text], ignoredPrint[KEY_LIST.text]] = keyLists as [string, string];
-  ignoredPrint[EVERY_RECIPE.text] = digestOf(sorted(snapshot.exported.filter((name) => ignored.has(name))).join(' '));
-  const libraries = evaluator.python.python('convect.inputs.describe_libraries');
-  const [modules, moduleData, environment] = libraries as [string[], string, Record<string, string>];
+  for (const [name, numbers] of withObjects)
+    ignoredPrint[name] =
+      `${python.python('convect.layer_data.describe_objects', numbers) as string}${ignoredPrint[name] ?? ''}`;
+  const described = python.python('convect.layer_data.describe', signaturePolicy.custom) as LayerData;
+  const [modules, [plainData, doubtfulData], environment] = described;
+  const ignoredExports = sorted(snapshot.exported.filter((name) => ignored.has(name)));
+  ignoredPrint[EVERY_RECIPE.text] = digestOf([doubtfulData, ...ignoredExports].join(' '));
   for (const [name, value] of Object.entries(environment)) printOf(name)[inEnvironment(name)] = digestOf(value);
   ignoredPrint[inEnvironment('')] = digestOf(sorted(Object.keys(environment)).join(' '));
   fingerprint[LINE_NUMBERS.text] = digestOf(JSON.stringify(lines));
@@ -100,10 +118,10 @@ export function fingerprintOf(evaluator: Evaluator, store: Store, snapshot: Snap
       snapshot.renamed,
       snapshot.handlers.map(({ text, mask }) => [text, mask]),
       store.list(ANONYMOUS_LIST).map((name) => withoutLineNumbers(store.rawText(name) ?? '')),
-      evaluator.python.definedTexts().map(withoutLineNumbers),
-      evaluator.signaturePolicy,
+      python.definedTexts().map(withoutLineNumbers),
+      signaturePolicy,
       modules.map((file) => [file, contentState(file)]),
-      moduleData,
+      plainData,
     ]),
   );
   // Only times and dates are kept: the others include proxy settings, which may hold passwords.

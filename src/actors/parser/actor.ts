@@ -43,6 +43,11 @@ export class ParserActor {
       this.bases.set(mc, store);
       this.evaluator.files.release = releaseOf(store);
     }
+    const kept = new Map(
+      setup.kept.map(([handle, snapshot]) => [handle, restoreSnapshot(this.evaluator.host, snapshot)]),
+    );
+    // What these hold is in no fingerprint.
+    this.evaluator.python.handles.inherited = (handle) => (this.evaluator.files.noteUntracked(), kept.get(handle));
     if (setup.reuse) this.evaluator.python.answerAhead(this.bases.values());
     this.evaluator.python.conversation.notify('convect.inputs.start');
   }

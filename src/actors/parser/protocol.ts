@@ -10,6 +10,8 @@ export interface ParserSeed {
   /** Where the nursery listens. */
   readonly socket: string;
   readonly configurations: readonly { readonly mc: string; readonly snapshot: Snapshot; readonly history: string }[];
+  /** The datastores that the layers' Python has kept, by their handles. */
+  readonly kept: readonly (readonly [handle: number, snapshot: Snapshot])[];
   readonly policy: SignaturePolicy;
 }
 

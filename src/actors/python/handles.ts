@@ -16,10 +16,13 @@ export class Handles {
   /** Python's newer copies that it has yet to release. */
   private readonly copies = new Set<number>();
 
+  /** Finds the datastores that Python held already when it was forked from another thread's. */
+  inherited: (handle: number) => Store | undefined = () => undefined;
+
   constructor(private next = 2) {}
 
   store(handle: Wire): Store {
-    const store = this.stores.get(handle as number);
+    const store = this.stores.get(handle as number) ?? this.inherited(handle as number);
     if (store) return store;
     throw new MetadataError('Python kept a datastore from another recipe or process, and used it after it was gone');
   }
@@ -49,6 +52,11 @@ export class Handles {
     if (this.copies.size === 0) return false;
     this.copies.clear();
     return true;
+  }
+
+  /** The copies that Python has not released. */
+  heldCopies(): number[] {
+    return [...this.stores.keys()].filter((handle) => handle % 2);
   }
 
   mark(): number {
