@@ -10,10 +10,12 @@ import gc
 import os
 import sys
 import time
+from functools import partial
 from importlib.machinery import SourceFileLoader
-from types import ModuleType
+from types import BuiltinFunctionType, ModuleType
 from typing import Any, Callable
 
+import bb
 from convect import code, engine, guests, kept_state, libraries
 
 _OURS = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
@@ -23,6 +25,7 @@ _OUTSIDE_EVENTS = frozenset("""subprocess.Popen os.system os.exec os.fork os.pos
     os.rmdir os.symlink os.link os.truncate os.putenv os.unsetenv os.chdir socket.connect socket.getaddrinfo
     ctypes.dlopen sqlite3.connect""".split())
 _WATCHED_EVENTS = _OUTSIDE_EVENTS | {"open", "os.listdir", "os.scandir"}
+_EARLY_BINDERS = ("posix", "pathlib", "glob")
 # Above zero inside a function whose result has been recorded as a whole.
 _covered = 0
 # Modules of layers that were first imported while parsing. Any later recipe may use them without a trace.
@@ -30,6 +33,8 @@ _late_modules: list[str] = []
 # What those modules read while they were imported, and how many such imports are under way.
 _late_reads: dict[tuple[str, str], None] = {}
 _importing = 0
+# By the id of the function that each stands in for.
+_wrappers: dict[int, Any] = {}
 # For each path, where it leads and whether anything is there.
 _real_paths: dict[str, tuple[str, bool]] = {}
 
@@ -59,10 +64,24 @@ def _audit(event: str, args: tuple[Any, ...]) -> None:
         return
     if event in _OUTSIDE_EVENTS or event == "open" and args[2] & _WRITING and args[0] != os.devnull:
         _untracked(event)
-    elif not isinstance(args[0], int):
-        path = os.path.abspath(os.fsdecode(args[0] or "."))
-        if not path.startswith(_UNCHANGING):
-            _report("readsContent", path)
+    elif event == "os.scandir" and libraries.is_of_a_layer(sys._getframe(1).f_globals.get("__file__") or ""):
+        # An entry's stat() cannot be watched. glob, os.walk and pathlib ask only for its kind.
+        _untracked(event)
+    elif isinstance(args[0], int):
+        pass
+    elif event == "open" and args[1] is None and not os.path.isabs(args[0]):
+        # The event of os.open leaves out its dir_fd.
+        _untracked("os.open")
+    else:
+        _report_content(args[0] or ".")
+
+
+def _report_content(path: Any) -> None:
+    path = os.fsdecode(path)
+    # Below a link, .. is not what its spelling suggests.
+    path = os.path.join(os.getcwd(), path) if ".." in path else os.path.abspath(path)
+    if not path.startswith(_UNCHANGING):
+        _report("readsContent", path)
 
 
 def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
@@ -74,14 +93,26 @@ def _wrap(owner: Any, name: str, report: Callable[..., None]) -> None:
             return original(*args, **options)
         _covered += 1
         try:
-            report(*args)
+            report(*args, *options.values())
             return original(*args, **options)
         finally:
             _covered -= 1
-    setattr(owner, name, watched)
+    # Like a built-in function, a partial one does not become a method in a class, as os.stat must not in pathlib's.
+    wrapper: Any = partial(watched) if isinstance(original, BuiltinFunctionType) else watched
+    setattr(owner, name, wrapper)
+    _wrappers[id(original)] = wrapper
     for supported in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks, os.supports_effective_ids):
         if original in supported:
-            supported.add(watched)
+            supported.add(wrapper)
+
+
+def _rebind(owner: Any, module: str) -> None:
+    """After `from os import stat`, and in some classes of the standard library, the originals would still be called."""
+    for name, value in list(vars(owner).items()):
+        if wrapper := _wrappers.get(id(value.__func__ if type(value) is staticmethod else value)):
+            setattr(owner, name, staticmethod(wrapper) if type(value) is staticmethod else wrapper)
+        elif type(value) is type and value.__module__ == module and isinstance(owner, ModuleType):
+            _rebind(value, module)
 
 
 def _reporter(*operations: str) -> Callable[..., None]:
@@ -151,9 +182,19 @@ def _watch_clock() -> None:
     sys._clear_type_cache()
 
 
-def start() -> None:
-    code.is_watched = True
-    kept_state.watch([code.context, guests.values, *map(vars, libraries.modules())])
+def _watch_generator() -> None:
+    """It holds what it took from the configuration when it was made."""
+    def generator(module: ModuleType) -> Any:
+        _untracked("bb.parse.siggen")
+        return vars(module)["siggen"]
+
+    def replace(module: ModuleType, other: Any) -> None:
+        vars(module)["siggen"] = other
+    bb.parse.__class__ = type("Watched", (type(bb.parse),), {"siggen": property(generator, replace)})
+
+
+def _watch_imports() -> None:
+    get_data = SourceFileLoader.get_data
     execute = SourceFileLoader.exec_module
 
     def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
@@ -167,21 +208,40 @@ def start() -> None:
         finally:
             _importing -= 1
         kept_state.watch([vars(module)])
+
+    def get_watched_data(loader: SourceFileLoader, path: str) -> bytes:
+        """pkgutil.get_data reads a package's other files with this."""
+        if not os.fsdecode(path).endswith((".py", ".pyc")):
+            _report_content(path)
+        return get_data(loader, path)
     setattr(SourceFileLoader, "exec_module", exec_module)
+    setattr(SourceFileLoader, "get_data", get_watched_data)
     sys.meta_path.insert(0, _ImportWatcher)
 
+
+def start() -> None:
+    code.is_watched = True
+    _watch_imports()
+    _watch_generator()
+    real_path = os.path.realpath
     _remember_real_paths()
     for name in ("exists", "isfile", "isdir"):
         _wrap(os.path, name, _reporter("readsKind"))
     for name in ("realpath", "islink"):
         _wrap(os.path, name, _reporter("readsLinks"))
+    _wrappers[id(real_path)] = os.path.realpath
     _wrap(os.path, "lexists", _reporter("readsLinks", "readsKind"))
-    _wrap(type(os.environ), "__getitem__", lambda _, name: _report("readsEnvironment", str(name)))
-    _wrap(type(os.environ), "__iter__", lambda _: _report("readsEnvironment", ""))
-    for name in ("stat", "lstat", "readlink", "statvfs"):
+    _wrap(type(os.environ), "__getitem__", lambda _, name: _report("readsEnvironment", os.fsdecode(name)))
+    for name in ("__iter__", "__len__"):
+        _wrap(type(os.environ), name, lambda _: _report("readsEnvironment", ""))
+    for name in ("stat", "lstat", "fstat", "readlink", "statvfs"):
         _wrap(os, name, lambda *_, name=name: _untracked(f"os.{name}"))
     _wrap(os, "access", _report_access)
     _watch_clock()
+    layers = libraries.modules()
+    for module in (*layers, *filter(None, map(sys.modules.get, _EARLY_BINDERS))):
+        _rebind(module, module.__name__)
+    kept_state.watch([code.context, guests.values, *map(vars, layers)])
     sys.addaudithook(_audit)
 
 

@@ -34,6 +34,13 @@ def _contents(function: FunctionType) -> list[Any]:
     return [libraries.content_of(cell) for cell in function.__closure__ or ()]
 
 
+def _remembered(memo: Any) -> list[Any]:
+    """A bounded lru_cache refers to its keys and results directly, and again through links that cannot be looked at."""
+    def is_index(part: Any) -> bool:
+        return type(part) is dict and any(type(link).__name__ == "_lru_list_elem" for link in part.values())
+    return [part for part in gc.get_referents(memo) if not is_index(part)]
+
+
 def _state(value: Any) -> list[Any]:
     """What pickle would save. Locks, files and their like refuse."""
     try:
@@ -56,9 +63,8 @@ class _Description:
         self.doubtful: list[Any] = []
         self.opaque: list[Any] = []
 
-    def digests(self, plain: Iterable[Any], doubtful: Iterable[Any] = ()) -> list[str]:
+    def digests(self, plain: Iterable[Any]) -> list[str]:
         first = self.digest(plain)
-        self.doubtful += doubtful
         second = ""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -108,7 +114,7 @@ class _Description:
             # A recipe that uses such a datastore is untracked.
             return ["datastore"]
         if kind.__name__ == "_lru_cache_wrapper":
-            return [part for part in gc.get_referents(value) if type(part) is not object]
+            return _remembered(value)
         if kind not in (dict, set, frozenset) and (kind is not BuiltinFunctionType or value.__self__ is not None):
             self.opaque.append(value)
         parts = [kind, *self.items_of(value)]
@@ -143,13 +149,12 @@ class _Description:
         return libraries.module_of(value) in self.owners
 
 
-def describe(with_generator: bool) -> list[Any]:
+def describe() -> list[Any]:
     """The files of the modules that the configuration loaded, the two digests of what it left, and os.environ."""
     tables = [code.context, {**guests.values, **guests.inside_bb()}, *map(vars, libraries.modules())]
     excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
     plain = [sys.version, sys.path, libraries.folders, excluded, *map(_attributes, tables)]
-    digests = _Description().digests(plain, [bb.parse.siggen] if with_generator else [])
-    return [libraries.files(), digests, dict(os.environ)]
+    return [libraries.files(), _Description().digests(plain), dict(os.environ)]
 
 
 def describe_objects(numbers: list[int]) -> str:

@@ -1,6 +1,6 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
 import crypto from 'node:crypto';
-import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { type Dirent, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { MetadataError } from '../core/errors.js';
 import { fileTooLarge, LARGEST_FILE } from '../core/limits.js';
 import type { Syntax } from '../core/syntax/statement.js';
@@ -44,11 +44,19 @@ export function readMetadata(path: string): Buffer {
   return readFileSync(path);
 }
 
-/** A folder's content is its list of names. */
+function describeEntry(folder: string, entry: Dirent): string {
+  const kind = entry.isSymbolicLink() ? `>${kindOf(`${folder}/${entry.name}`)}` : Number(entry.isDirectory());
+  return `${entry.name}/${kind}`;
+}
+
+/** A folder's content is its list of names, each with its kind, which a listing tells without a further look. */
 export function contentState(path: string): FileState {
   try {
     const found = statSync(path);
-    if (found.isDirectory()) return `=${digestOf(readdirSync(path).sort().join('/'))}`;
+    if (found.isDirectory()) {
+      const entries = readdirSync(path, { withFileTypes: true }).map((entry) => describeEntry(path, entry));
+      return `=${digestOf(entries.sort().join('/'))}`;
+    }
     return found.isFile() ? `=${digestOf(readFileSync(path))}` : 'file';
   } catch {
     return kindOf(path);

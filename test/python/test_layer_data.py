@@ -42,15 +42,20 @@ DOUBTFUL = [
 ]
 
 
-def digests_after(statement):
+def send_digests(statement, pipe):
     guests.watch()
     exec(SETUP + statement, code.context)
-    return layer_data.describe(False)[1]
+    pipe.send(layer_data.describe()[1])
 
 
 def each_in_a_fork(*statements):
-    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
-        return pool.map(digests_after, statements, 1)
+    for statement in statements:
+        receiving, sending = multiprocessing.Pipe(False)
+        process = multiprocessing.get_context("fork").Process(target=send_digests, args=(statement, sending))
+        process.start()
+        sending.close()
+        yield receiving.recv()
+        process.join()
 
 
 class LayerData(unittest.TestCase):

@@ -102,7 +102,7 @@ export function fingerprintOf(
   for (const [name, numbers] of withObjects)
     ignoredPrint[name] =
       `${python.python('convect.layer_data.describe_objects', numbers) as string}${ignoredPrint[name] ?? ''}`;
-  const described = python.python('convect.layer_data.describe', signaturePolicy.custom) as LayerData;
+  const described = python.python('convect.layer_data.describe') as LayerData;
   const [modules, [plainData, doubtfulData], environment] = described;
   const ignoredExports = sorted(snapshot.exported.filter((name) => ignored.has(name)));
   ignoredPrint[EVERY_RECIPE.text] = digestOf([doubtfulData, ...ignoredExports].join(' '));

@@ -17,6 +17,7 @@ import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
 import { FileInputs } from '../disk-files.js';
 import { explain, type LogLine } from '../messages.js';
 import type { Channel } from '../python/channel.js';
+import { noteUntracked } from '../python/data-operations.js';
 import { Evaluator } from '../python/evaluator.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { LINE_NUMBERS } from '../python/questions.js';
@@ -47,7 +48,10 @@ export class ParserActor {
       setup.kept.map(([handle, snapshot]) => [handle, restoreSnapshot(this.evaluator.host, snapshot)]),
     );
     // What these hold is in no fingerprint.
-    this.evaluator.python.handles.inherited = (handle) => (this.evaluator.files.noteUntracked(), kept.get(handle));
+    this.evaluator.python.handles.inherited = (handle) => {
+      noteUntracked(this.evaluator.python, 'a datastore that the configuration kept');
+      return kept.get(handle);
+    };
     if (setup.reuse) this.evaluator.python.answerAhead(this.bases.values());
     this.evaluator.python.conversation.notify('convect.inputs.start');
   }

@@ -67,6 +67,12 @@ function exportedValues(store: Store, python: Interpreter): Wire {
   return Object.fromEntries(entries);
 }
 
+export function noteUntracked({ evaluator: { files }, log }: Interpreter, why: string): void {
+  if (!files.inputs?.isUntracked)
+    log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
+  files.noteUntracked();
+}
+
 export const dataOperations: Record<string, EngineOperation> = {
   create(python, handle: number, parent: number | null) {
     const store = parent === null ? new Store(python.host) : python.store(parent).copy();
@@ -191,12 +197,10 @@ export const dataOperations: Record<string, EngineOperation> = {
   readsLinks({ evaluator: { files } }, path: string) {
     files.noteLinks(path);
   },
-  untracked({ evaluator: { files }, host, log }, why: string) {
-    if (!files.inputs?.isUntracked)
-      log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
-    files.noteUntracked();
-    files.forgetFindings();
-    host.outsideChanges++;
+  untracked(python, why: string) {
+    noteUntracked(python, why);
+    python.evaluator.files.forgetFindings();
+    python.host.outsideChanges++;
   },
   uncacheable({ evaluator: { files } }) {
     if (files.inputs) files.inputs.isUncacheable = true;
