@@ -216,7 +216,7 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
     const live = discoveries[at]!.recipes.flatMap((recipe) => outlines.get(recipe)!).filter(
       ({ skipped }) => skipped === undefined,
     );
-    const stamps = Object.fromEntries(live.map(({ id, stamp }) => [id, stamp]));
+    const stamps = new Map(live.map(({ id, stamp }) => [id, stamp]));
     await session.fire('bb.event.ReachableStamps', [stamps], mc);
   }
   return [recipes, results, caches] as const;

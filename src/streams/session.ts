@@ -132,7 +132,8 @@ export class Session {
 
   /** Fires an event at the layers' handlers. */
   async fire(eventClass: string, args: readonly Wire[] = [], mc = ''): Promise<void> {
-    if (!mc && this.onlooker?.wants(eventClass)) this.onlooker.hear({ eventClass, args });
+    if (!mc && this.onlooker?.wants(eventClass))
+      this.onlooker.hear({ eventClass, args: args.map((arg) => (arg instanceof Map ? Object.fromEntries(arg) : arg)) });
     if (this.hears(eventClass)) await this.configuration.ask('fire', eventClass, args, mc);
   }
 

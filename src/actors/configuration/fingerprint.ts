@@ -16,7 +16,8 @@ import { inEnvironment, LINE_NUMBERS } from '../python/questions.js';
 export type Fingerprint = Record<string, string>;
 
 export interface ConfigurationState {
-  readonly fingerprint: Fingerprint;
+  /** As JSON, which is far cheaper to pass on, and all that is needed while it stays the same. */
+  readonly fingerprint: string;
   /**
    * The same for BB_HASHCONFIG_IGNORE_VARS, and for the doubtful part of Python's data (see layer_data.py). A change of
    * these alone has nothing parsed again, but BitBake takes it up with the next change of anything else. A new layer
@@ -129,7 +130,7 @@ export function fingerprintOf(
     ({ name, content }) => ignored.has(name) && /^[\d\s:./T-]+$/.test(String(content)),
   );
   return {
-    fingerprint,
+    fingerprint: JSON.stringify(fingerprint),
     ignoredPrint,
     ignoredValues: Object.fromEntries(clockLike.map(({ name, content }) => [name, String(content)])),
   };

@@ -303,7 +303,7 @@ export class Interpreter implements Python, Caller {
       const reading = this.read(question, this.store(message[1]));
       this.forecast?.sawQuestion(question, message[1]);
       if (!(reading instanceof Map)) return this.handles.pack(reading);
-      return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)])) as unknown as Wire;
+      return new Map([...reading].map(([flag, value]) => [flag, this.handles.pack(value)]));
     }
     const name = message[0];
     if (name === 'absent') return this.confirmAbsence(message[1] as unknown as Message);

@@ -4,7 +4,9 @@ import type { Files } from '../../core/files.js';
 import type { Log } from '../../core/log.js';
 
 /** What crosses the channel. Python's tuples and sets arrive as arrays, and its dictionaries as objects. */
-export type Wire = undefined | null | boolean | number | string | Uint8Array | readonly Wire[] | WireRecord;
+export type Wire = undefined | null | boolean | number | string | Uint8Array | readonly Wire[] | WireRecord | WireMap;
+/** A dictionary on its way to Python. V8 is slow to make an object with a thousand keys. */
+export type WireMap = ReadonlyMap<string, Wire>;
 export interface WireRecord {
   readonly [key: string]: Wire;
 }

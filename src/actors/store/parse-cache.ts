@@ -31,7 +31,7 @@ function runOf(entry: string): string {
 export class ParseCache {
   private readonly id: string;
   private readonly prefix: string;
-  private readonly fingerprint: Fingerprint;
+  private fingerprint: Fingerprint | undefined;
   private readonly fingerprintText: string;
   private readonly ignoredPrint: Fingerprint;
   private readonly ignoredValues: Record<string, string>;
@@ -39,7 +39,8 @@ export class ParseCache {
   private entries = 0;
   private generations: string[] = [];
   private stored: Index = {};
-  private readonly index: Index = {};
+  /** Without a prototype, V8 makes it a hash table from the start. */
+  private readonly index = Object.create(null) as Index;
   private unwritten: Change[] = [];
   private unwrittenBytes = 0;
   private writing: Promise<void> = Promise.resolve();
@@ -56,10 +57,9 @@ export class ParseCache {
     private readonly reader: EntryReader,
   ) {
     this.prefix = prefixOf(mc);
-    this.fingerprint = fingerprint;
     this.ignoredPrint = ignoredPrint;
     this.ignoredValues = ignoredValues;
-    this.fingerprintText = JSON.stringify(fingerprint);
+    this.fingerprintText = fingerprint;
     this.id = `${digestOf(engine).slice(0, 8)}${digestOf(this.fingerprintText)}`;
   }
 
@@ -166,6 +166,7 @@ export class ParseCache {
       ? await this.database.getJson<Fingerprint>(`${this.prefix}fingerprint:${generation}`)
       : undefined;
     if (!before) return [];
+    this.fingerprint ??= JSON.parse(this.fingerprintText) as Fingerprint;
     const changes = changesBetween(before, this.fingerprint);
     const changedSince = new Map<string, Changes>();
     for (const run of new Set(candidates.map(({ entry }) => runOf(entry)))) {
