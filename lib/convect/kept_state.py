@@ -1,6 +1,7 @@
 """Notices when the layers' Python keeps something from one recipe to the next."""
 from __future__ import annotations
 
+import gc
 from collections import deque
 from functools import partial
 from types import CellType, FunctionType, MemberDescriptorType, ModuleType, SimpleNamespace
@@ -18,13 +19,20 @@ _containers: list[Any] = []
 _containers_before: list[Any] = []
 # Most are the attributes of functions, which have none.
 _empty: list[Any] = []
+# Cells and objects with slots, none of them empty at first. One call lists all that they hold.
+_filled: list[Any] = []
+_filled_before: list[Any] = []
 # For other holders: how to look at each, and what that showed at first.
 _looks: list[tuple[Callable[[], Any], Any]] = []
 _keeps_state = False
+_NOTHING = object()
 
 
-def _slots_of(value: Any) -> list[Any]:
-    return [getattr(value, name, None) for kind in type(value).__mro__ for name, member in vars(kind).items()
+def _contents(holder: Any) -> list[Any]:
+    """What is in a cell or in an object's slots, with _NOTHING for each that is empty."""
+    if type(holder) is CellType:
+        return gc.get_referents(holder) or [_NOTHING]
+    return [getattr(holder, name, _NOTHING) for kind in type(holder).__mro__ for name, member in vars(kind).items()
             if type(member) is MemberDescriptorType]
 
 
@@ -36,9 +44,19 @@ def _watch_table(table: Any) -> None:
         _namespaces_before.append(dict(table))
 
 
-def _watch_through(look: Callable[[], Any]) -> Any:
+def _watch_through(look: Callable[[], Any]) -> None:
     _looks.append((look, look()))
-    return _looks[-1][1]
+
+
+def _watch_contents(holder: Any) -> list[Any]:
+    contents = _contents(holder)
+    # The collector passes over an empty slot, so it would not show a value moving to one.
+    if any(content is _NOTHING for content in contents) or hasattr(holder, "__dict__"):
+        _watch_through(partial(_contents, holder))
+    else:
+        _filled.append(holder)
+        _filled_before.extend(gc.get_referents(holder))
+    return contents
 
 
 def _watch_one(value: Any, owners: set[str | None]) -> Iterable[Any]:
@@ -50,7 +68,7 @@ def _watch_one(value: Any, owners: set[str | None]) -> Iterable[Any]:
     if isinstance(value, (dict, list, tuple, deque)):
         return value.values() if isinstance(value, dict) else value
     if type(value) is CellType:
-        return [_watch_through(partial(libraries.content_of, value))]
+        return _watch_contents(value)
     if type(value) is partial:
         return [value.func, value.args, value.keywords]
     if type(value).__name__ == "_lru_cache_wrapper":
@@ -63,7 +81,7 @@ def _watch_one(value: Any, owners: set[str | None]) -> Iterable[Any]:
         held += vars(value).values()
     if isinstance(value, FunctionType):
         return [*held, value.__defaults__, *(value.__kwdefaults__ or {}).values(), value.__closure__]
-    return held + _watch_through(partial(_slots_of, value)) if getattr(type(value), "__slots__", None) else held
+    return held + _watch_contents(value) if getattr(type(value), "__slots__", None) else held
 
 
 def watch(namespaces: list[dict[str, Any]]) -> None:
@@ -102,5 +120,6 @@ def check() -> tuple[bool, bool]:
     global _keeps_state
     replaced = _replaced_values()
     _keeps_state = (_keeps_state or bool(replaced) or any(_empty) or _containers != _containers_before
+                    or gc.get_referents(*_filled) != _filled_before
                     or any([look()] != [before] for look, before in _looks))
     return _keeps_state, any(map(callable, replaced))
