@@ -126,8 +126,8 @@ def analyse_library_function(name: str) -> list[Any] | None:
         return None
     text, line, tree = parsed
     facts = Facts(tree, entry.visitor_of)
-    facts.references |= getattr(entry.function, "bb_vardeps", set())
-    facts.references -= getattr(entry.function, "bb_vardepsexclude", set()) | entry.excluded
+    facts.references |= entry.declared
+    facts.references -= entry.disclaimed | entry.excluded
     facts.calls = {f"{entry.module}.{call}" if call in entry.neighbours else call for call in facts.calls}
     facts.calls -= entry.excluded
     return [*facts.packed(), hashlib.sha256(("\n" * line + text).encode()).hexdigest()]

@@ -152,8 +152,9 @@ class _Description:
 def describe() -> list[Any]:
     """The files of the modules that the configuration loaded, the two digests of what it left, and os.environ."""
     tables = [code.context, {**guests.values, **guests.inside_bb()}, *map(vars, libraries.modules())]
-    excluded = [[name, sorted(entry.excluded)] for name, entry in libraries.functions.items() if entry.excluded]
-    plain = [sys.version, sys.path, libraries.folders, excluded, *map(_attributes, tables)]
+    hints = [[name, entry.excluded, entry.declared, entry.disclaimed] for name, entry in libraries.functions.items()
+             if entry.excluded or entry.declared or entry.disclaimed]
+    plain = [sys.version, sys.path, libraries.folders, hints, *map(_attributes, tables)]
     return [libraries.files(), _Description().digests(plain), dict(os.environ)]
 
 

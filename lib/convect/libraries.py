@@ -20,6 +20,9 @@ class LibraryFunction:
     def __init__(self, function: Any, module: str, file: str, neighbours: frozenset[str]) -> None:
         self.function, self.module, self.file, self.neighbours = function, module, file, neighbours
         self.excluded: set[str] = set()
+        # What is declared of a function after its module has been added does not count.
+        self.declared = set(getattr(function, "bb_vardeps", ()))
+        self.disclaimed = set(getattr(function, "bb_vardepsexclude", ()))
         # A function is scanned with only the visitors that were imported before it.
         self.visitor_of = dict(visitors).get
 
