@@ -198,6 +198,7 @@ class DataSmart(MutableMapping):
     def __iter__(self) -> Iterator[str]:
         text, count = call("keys", self.handle)
         keys = text.split("\0")
+        keys.pop()
         return iter(keys if len(keys) == count else call("keyList", self.handle))
 
     def __len__(self) -> int:

@@ -21,6 +21,8 @@ export class FileInputs {
   readonly states = new Map<string, FileState>();
   /** The paths that this recipe has asked about. */
   readonly kinds = new Map<string, Kind>();
+  /** Those whose content its Python has read, as they were the first time. */
+  readonly contents = new Map<string, FileState>();
   /** The parse ran a process, read the clock or did something else that cannot be checked later. */
   isUntracked = false;
   /** It asked a server, which may answer otherwise next time. */
@@ -95,7 +97,11 @@ export class DiskFiles implements MetadataFiles {
   }
 
   noteContent(path: string): void {
-    this.inputs?.states.set(this.absolute(path), contentState(this.absolute(path)));
+    const { inputs } = this;
+    if (!inputs) return;
+    const absolute = this.absolute(path);
+    if (!inputs.contents.has(absolute)) inputs.contents.set(absolute, contentState(absolute));
+    inputs.states.set(absolute, inputs.contents.get(absolute)!);
   }
 
   /** Python keeps a module as it first read it, whatever happens to the file. */
@@ -119,6 +125,7 @@ export class DiskFiles implements MetadataFiles {
   forgetFindings(): void {
     this.findings.clear();
     this.inputs?.kinds.clear();
+    this.inputs?.contents.clear();
     this.checked.clear();
     this.links = new LinkFollower();
   }

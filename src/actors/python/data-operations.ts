@@ -2,7 +2,7 @@
 import { describeFailure } from '../../core/diagnostics.js';
 import type { Origin } from '../../core/data/history.js';
 import { History } from '../../core/data/history.js';
-import { expandKeys, keysOf } from '../../core/data/keys.js';
+import { expandKeys, keysAsText, keysOf } from '../../core/data/keys.js';
 import {
   exportedNames,
   showEnvironment,
@@ -15,7 +15,6 @@ import { Store } from '../../core/data/store.js';
 import { isTruthy } from '../../core/data/value.js';
 import { isMetadataFailure, MetadataError, SkipRecipe } from '../../core/errors.js';
 import { freezeReferences } from '../../core/layers/layer-conf.js';
-import { mapped } from '../../core/lists.js';
 import { Level } from '../../core/log.js';
 import { addHandler, handlersOf } from '../../core/recipe/events.js';
 import { deferInherit, noteFiles } from '../../core/recipe/reader.js';
@@ -118,10 +117,7 @@ export const dataOperations: Record<string, EngineOperation> = {
   expandKeys: on((store, python, reader: number) => expandKeys(store, python.store(reader))),
 
   /** One text is several times quicker to send than thousands. */
-  keys: on((store) => {
-    const keys = mapped(keysOf(store), ({ text }) => text);
-    return [keys.join('\0'), keys.length];
-  }),
+  keys: on((store) => keysAsText(store)),
   /** For when a name holds that separator. */
   keyList: on((store) => texts(keysOf(store))),
   localKeys: on((store) => [...new Set([...texts(store.variables.keys()), ...store.unsetTexts])]),

@@ -3,6 +3,9 @@ import { checksumOf } from '../../core/data/checksum.js';
 import { asOverride, asWhole } from '../../core/data/reads.js';
 import { type Fingerprint, partsOf } from '../configuration/fingerprint.js';
 
+/** Searching a recipe's reads for each of this many is quicker than looking each read up. */
+const FEW_CHANGES = 32;
+
 interface Change {
   readonly name: string;
   readonly before: string | undefined;
@@ -39,8 +42,10 @@ export class Changes {
     const checksums = new Int32Array(this.aligned.buffer, 0, reads.length / Int32Array.BYTES_PER_ELEMENT);
     const wasActive = (override: string): boolean => checksums.includes(asOverride(override));
     const names = new Set<string>();
-    for (let at = 0; at < checksums.length; at++) {
-      const checksum = checksums[at]!;
+    const isFew = this.changes.size <= FEW_CHANGES;
+    const suspects = isFew ? [...this.changes.keys()].filter((checksum) => checksums.includes(checksum)) : checksums;
+    for (let at = 0; at < suspects.length; at++) {
+      const checksum = suspects[at]!;
       const changes = this.changes.get(checksum);
       if (!changes) continue;
       for (const { name, before, now } of changes) {

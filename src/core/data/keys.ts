@@ -1,4 +1,5 @@
 /** The names in a datastore, and key expansion. */
+import { mapped } from '../lists.js';
 import { Level } from '../log.js';
 import { byCodePoint } from '../text/words.js';
 import { expandTemplate } from './expansion.js';
@@ -26,6 +27,10 @@ export function hasKey(store: Store, name: Name): boolean {
   return false;
 }
 
+function terminated(names: readonly Name[]): string {
+  return names.length ? `${mapped(names, ({ text }) => text).join('\0')}\0` : '';
+}
+
 /** The names of a datastore without a parent, which stay the same for recipe after recipe. */
 class RootKeys {
   readonly writes: number;
@@ -33,6 +38,7 @@ class RootKeys {
   readonly places = new NameTable<number>();
   /** 1 for a name that is a key whatever the overrides. */
   readonly isCertain: Uint8Array;
+  private joined: { readonly text: string; readonly starts: Int32Array } | undefined;
 
   constructor(root: Store) {
     this.writes = root.writes;
@@ -40,11 +46,45 @@ class RootKeys {
     this.names.forEach((name, at) => this.places.set(name, at));
     this.isCertain = Uint8Array.from(this.names, (name) => Number(!root.variables.get(name)!.isEmpty));
   }
+
+  /** The names from `first` up to `end`, each followed by a NUL. */
+  textOf(first: number, end: number): string {
+    if (!this.joined) {
+      const starts = new Int32Array(this.names.length + 1);
+      this.names.forEach(({ text }, at) => (starts[at + 1] = starts[at]! + text.length + 1));
+      this.joined = { text: terminated(this.names), starts };
+    }
+    const { text, starts } = this.joined;
+    return text.slice(starts[first], starts[end]);
+  }
 }
 
 const rootKeys = new WeakMap<Store, RootKeys>();
 
+/** The keys in their order: those of the layers, the root's but for the places left out, and mere stand-ins. */
+interface Listing {
+  readonly own: Name[];
+  readonly root: RootKeys;
+  readonly leftOut: number[];
+  readonly standIns: Name[];
+}
+
 export function keysOf(store: Store): Name[] {
+  const { own, root, leftOut, standIns } = list(store);
+  const omitted = new Set(leftOut);
+  return [...own, ...root.names.filter((_, at) => !omitted.has(at)), ...standIns];
+}
+
+/** Each key followed by a NUL, and their number. Most of it is cut from one text, several times sooner than joined. */
+export function keysAsText(store: Store): [text: string, count: number] {
+  const { own, root, leftOut, standIns } = list(store);
+  const { length } = root.names;
+  let text = terminated(own);
+  for (let at = 0; at <= leftOut.length; at++) text += root.textOf(at && leftOut[at - 1]! + 1, leftOut[at] ?? length);
+  return [text + terminated(standIns), own.length + length - leftOut.length + standIns.length];
+}
+
+function list(store: Store): Listing {
   const { host } = store;
   const { reads } = host;
   store.markUntracked();
@@ -57,22 +97,24 @@ export function keysOf(store: Store): Name[] {
   if (rootKeys.get(root)?.writes !== root.writes) rootKeys.set(root, new RootKeys(root));
   const { names, places, isCertain } = rootKeys.get(root)!;
   const isHidden = new Uint8Array(names.length);
-  const keys = [];
+  const own = [];
   for (const layer of layers) {
     for (const name of layer.variables.keys()) {
       // A name is listed for the nearest layer that holds it.
       let nearest = store;
       while (nearest !== layer && !nearest.variables.get(name)) nearest = nearest.parent!;
-      if (nearest === layer && hasKey(store, name)) keys.push(name);
+      if (nearest === layer && hasKey(store, name)) own.push(name);
       const place = places.get(name);
       if (place !== undefined) isHidden[place] = 1;
     }
   }
+  const leftOut = [];
   for (let at = 0; at < names.length; at++)
-    if (!isHidden[at] && (isCertain[at] || hasKey(store, names[at]!))) keys.push(names[at]!);
-  for (const base of store.conditionals.bases()) if (!store.lookup(base) && hasKey(store, base)) keys.push(base);
+    if (isHidden[at] || !(isCertain[at] || hasKey(store, names[at]!))) leftOut.push(at);
+  const standIns = [];
+  for (const base of store.conditionals.bases()) if (!store.lookup(base) && hasKey(store, base)) standIns.push(base);
   host.reads = reads;
-  return keys;
+  return { own, root: rootKeys.get(root)!, leftOut, standIns };
 }
 
 function gather(store: Store, listOf: (layer: Store) => readonly Name[]): Name[] {
