@@ -26,7 +26,7 @@ class PythonParser:
         self.contains: dict[str, set[str]] = {}
 
     def parse_python(self, node: str | None, lineno: int | str = 0, filename: str = "<string>") -> None:
-        references, calls, tests = analysis.analyse(node or "", filename, int(lineno) + 1)
+        references, calls, tests, _ = analysis.analyse(node or "", filename, int(lineno) + 1)
         self.references |= references
         self.execs |= calls
         for variable, words in tests.items():

@@ -49,11 +49,14 @@ class Facts:
         self.references: set[str] = set()
         self.calls: set[str] = set()
         self.tests: dict[str, set[str]] = {}
+        # Finding them ran code of a layer, which may have looked at anything.
+        self.is_fleeting = False
         for call in calls_in(tree):
             name = _dotted_name(call.func)
             if name is None:
                 continue
             if visitor := visitor_of(name):
+                self.is_fleeting = True
                 tests, calls, _ = visitor(name, call.args)
                 self.tests.update(tests)
                 self.calls.update(calls)
@@ -67,6 +70,7 @@ class Facts:
                 self._add_read(name, first, _literal(call, 1))
         elif name.endswith(".expand"):
             if isinstance(first, str) and "${" in first:
+                self.is_fleeting |= "${@" in first
                 references, calls, tests = engine.call("namesIn", first)
                 self.references.update(references)
                 self.calls.update(calls)
@@ -89,7 +93,7 @@ class Facts:
             self.references.add(variable)
 
     def packed(self) -> list[Any]:
-        return [self.references, self.calls, self.tests]
+        return [self.references, self.calls, self.tests, self.is_fleeting]
 
 
 def parse_block(text: str, file: str, line: int) -> ast.AST:

@@ -20,6 +20,8 @@ export interface PoolOptions {
 export interface Pool<Job, Result> {
   /** Fails if its thread dies, or if no thread can be started. */
   run(job: Job, transferList?: TransferListItem[]): Promise<Result>;
+  /** For a long job: it waits for an idle thread, and no other job is queued behind it there. */
+  runAlone(job: Job): Promise<Result>;
   destroy(): Promise<void>;
 }
 
@@ -48,15 +50,18 @@ export async function startPool<Job, Result>(entry: string, options: PoolOptions
   pool.on('error', (error: Error) => {
     if (pool.threads.length === 0) for (const reject of waiting) reject(error);
   });
+  const run = (job: Job, transferList?: TransferListItem[], signal?: AbortSignal): Promise<Result> =>
+    new Promise((resolve, reject) => {
+      waiting.add(reject);
+      pool
+        .run(job, { transferList: transferList as never, signal })
+        .then(resolve, reject)
+        .finally(() => waiting.delete(reject));
+    });
   return {
-    run: (job, transferList) =>
-      new Promise((resolve, reject) => {
-        waiting.add(reject);
-        pool
-          .run(job, { transferList: transferList as never })
-          .then(resolve, reject)
-          .finally(() => waiting.delete(reject));
-      }),
+    run,
+    // piscina keeps a job that can be aborted apart from all others.
+    runAlone: (job) => run(job, undefined, new AbortController().signal),
     destroy: () => pool.destroy(),
   };
 }

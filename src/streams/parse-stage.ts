@@ -1,5 +1,6 @@
 /** discover -> PARSE: from BBFILES to a catalogue of recipes for each configuration. */
 import { engineStamp } from '../actors/home.js';
+import { AnalysisCache } from '../actors/store/analysis-cache.js';
 import type { Database } from '../actors/store/database.js';
 import { EntryReader, type Variants } from '../actors/store/entries.js';
 import { ParseCache } from '../actors/store/parse-cache.js';
@@ -11,7 +12,7 @@ import { Level } from '../core/log.js';
 import { Catalogue } from '../core/providers/catalogue.js';
 import type { Outline, Summary } from '../core/recipe/summary.js';
 import type { ParseCounts } from './events.js';
-import { Parsers, runParsers } from './parsers.js';
+import { type Consume, Parsers, runParsers } from './parsers.js';
 import type { Session } from './session.js';
 
 /** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
@@ -136,7 +137,7 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
     });
     const [discovery, state, reader] = await Promise.all([discovering, printing, reading, preparing]);
     const cache = new ParseCache(await opening, mc, state, engineStamp(), reader);
-    return { discovery, cache, found: session.request.reuse ? await cache.find(discovery.recipes) : [] };
+    return { discovery, state, cache, found: session.request.reuse ? await cache.find(discovery.recipes) : [] };
   };
   const looks = await Promise.all(multiconfigs.map(look));
   const discoveries = looks.map(({ discovery }) => discovery);
@@ -163,24 +164,30 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
   const jobs = recipes.filter((recipe) => !cached.has(recipe)).map((recipe) => ({ recipe }));
   bus.emit({ type: 'parse-started', files: recipes.length, cached: cached.size });
   const isTracked = jobs.length === 0 || (await fireParseStarted(session, jobs.length));
+  const analyses =
+    jobs.length && isTracked && session.request.reuse
+      ? await AnalysisCache.open(await opening, engineStamp() + looks[0]!.state.pythonPrint)
+      : undefined;
   for (const [recipe, result] of cached) {
     accept(recipe, result, true);
     await bus.caughtUp();
   }
   let errors = 0;
   let noisy = 0;
+  const consume: Consume<{ recipe: FoundRecipe }> = async ({ recipe }, parsed, logs) => {
+    if (parsed) accept(recipe, parsed, false);
+    if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
+    else errors++;
+    // Syntax errors are shown once each, so they do not count.
+    const isNoisy = !parsed && logs.some(({ level }) => level >= Level.error);
+    if (isNoisy && ++noisy === MOST_FAILED_FILES) throw new AlreadyReported();
+  };
   try {
-    await parsers.run(jobs, async ({ recipe }, parsed, logs) => {
-      if (parsed) accept(recipe, parsed, false);
-      if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
-      else errors++;
-      // Syntax errors are shown once each, so they do not count.
-      const isNoisy = !parsed && logs.some(({ level }) => level >= Level.error);
-      if (isNoisy && ++noisy === MOST_FAILED_FILES) throw new AlreadyReported();
-    });
+    await parsers.run(jobs, consume, analyses);
   } catch (error) {
     if (noisy < MOST_FAILED_FILES) throw error;
   } finally {
+    await analyses?.save();
     for (const cache of caches.values()) await cache.save(results.size === recipes.length);
   }
   if (errors) {

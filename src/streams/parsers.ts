@@ -5,6 +5,8 @@ import type { ParseJob, ParseResult, SeededJob } from '../actors/parser/protocol
 import { parseInShares } from '../actors/parser/shares.js';
 import { type Pool, startPool } from '../actors/pool.js';
 import type { EvaluatorOptions } from '../actors/python/evaluator.js';
+import { shareText } from '../actors/shared-text.js';
+import type { AnalysisCache } from '../actors/store/analysis-cache.js';
 import { type Setting, wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { drain, paced } from './flow.js';
@@ -15,7 +17,7 @@ const CREDITS_PER_THREAD = 2;
 /** The old generation is ten times what a thread holds with OpenEmbedded-Core. A smaller young one is slower. */
 const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 48 };
 
-type Consume<Job> = (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>;
+export type Consume<Job> = (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>;
 
 export class Parsers {
   private threads = 0;
@@ -55,18 +57,24 @@ export class Parsers {
   }
 
   /** Hands over each result with its messages logged. */
-  async run<Job extends ParseJob>(jobs: readonly Job[], consume: Consume<Job>): Promise<void> {
+  async run<Job extends ParseJob>(jobs: readonly Job[], consume: Consume<Job>, cache?: AnalysisCache): Promise<void> {
     const { bus, configuration, interruption } = this.session;
     this.prepareFor(jobs.length);
     if (jobs.length === 0) return;
     const [seed, pool] = await Promise.all([configuration.ask('seedParsers'), this.pool!]);
     const { threads } = this;
+    const analyses = cache && shareText(cache.earlier);
     const parse = async (whole: Job): Promise<[Job, ParseResult]> => {
       const failed = (error: Error): ParseResult => {
         const text = `${whole.recipe.file}: the thread that parsed it ${threadDeath(error)}`;
         return { logs: [{ level: Level.error, text }], parsed: undefined };
       };
-      return [whole, await parseInShares(whole, threads, (job) => pool.run({ seed, job }).catch(failed))];
+      const run = async (job: ParseJob): Promise<ParseResult> => {
+        const result = await pool[job.share ? 'runAlone' : 'run']({ seed, analyses, job }).catch(failed);
+        if (result.analyses) cache?.add(result.analyses);
+        return result;
+      };
+      return [whole, await parseInShares(whole, threads, run)];
     };
     try {
       await drain(

@@ -1,15 +1,9 @@
 // One thread reads all these recipes, so each meets what the earlier ones left. The last few are the odd ones out.
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { differences } from './outcome.js';
-import { BASE_CLASS, parsedIn, Project, type Tree, valuesIn } from './project.js';
+import { BASE_CLASS, parsedIn, projectOf, type Tree, valuesIn } from './project.js';
 
 const USUAL = Object.fromEntries([1, 2, 3, 4, 5].map((number) => [`meta/recipes/a${number}.bb`, '']));
-
-function projectOf(tree: Tree): Project {
-  const project = new Project(tree);
-  onTestFinished(() => project.remove());
-  return project;
-}
 
 function oddOnes(texts: readonly string[]): Tree {
   return Object.fromEntries(texts.map((text, at) => [`meta/recipes/z${at}.bb`, text]));
@@ -180,7 +174,7 @@ it.each([
   ['a constant of an error class', 'bb.parse.SkipRecipe.WHO = NAME', 'bb.parse.SkipRecipe.WHO'],
   ['a constant of a standard class', 'import string; string.Template.WHO = NAME', 'who()'],
   ['a class without a module', "globals()['Made'] = type('Made', (), {'WHO': NAME})", 'Made.WHO'],
-  ['a proxy', "kit.tools.proxy.target = NAME", 'kit.tools.proxy.target'],
+  ['a proxy', 'kit.tools.proxy.target = NAME', 'kit.tools.proxy.target'],
   ['a constant of a library', 'kit.tools.WHO = NAME', 'kit.tools.WHO'],
   ['a constant of a class', 'kit.tools.Kept.WHO = NAME', 'kit.tools.Kept.WHO'],
   ['a function of a library', 'name = NAME\n    kit.tools.who = lambda: name', 'kit.tools.who()'],
@@ -188,7 +182,8 @@ it.each([
 ])('replays no expression that reads %s', async (_, write, read) => {
   const names = ['a1', 'a2', 'a3', 'a4', 'a5'];
   const project = projectOf({
-    'meta/lib/kit/tools.py': "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''\nclass Proxy:\n    def __getattr__(self, name):\n        raise RuntimeError(name)\n    __slots__ = ('target',)\nproxy = Proxy()",
+    'meta/lib/kit/tools.py':
+      "WHO = ''\nclass Kept:\n    WHO = ''\ndef who():\n    return ''\nclass Proxy:\n    def __getattr__(self, name):\n        raise RuntimeError(name)\n    __slots__ = ('target',)\nproxy = Proxy()",
     'meta/classes/base.bbclass': `${BASE_CLASS}READ = "\${@${read}}"
 def who():
     import string
@@ -207,35 +202,4 @@ it('expands a variable again once a def hides a built-in function that it calls'
   const recipe = `V = "\${@max('1', '2')}"\ninclude none-\${V}.inc\ndef max(a, b):\n    return '3'\nrequire \${V}.inc`;
   const project = projectOf({ 'meta/recipes/3.inc': 'OUT = "3"', 'meta/recipes/user.bb': recipe });
   expect(valuesIn(await project.run())).toEqual({ user: '3' });
-});
-
-describe('a recipe with very many variants', () => {
-  const NUMBERS = Array.from({ length: 50 }, (_, number) => String(number));
-  const tree = {
-    'build/conf/local.conf': 'BB_NUMBER_PARSE_THREADS = "2"',
-    'meta/classes/numbered.bbclass': `PN = "many-\${BBEXTENDVARIANT}"
-OUT = "\${@d.getVar('FOR_' + d.getVar('BBEXTENDVARIANT')) or d.getVar('BBEXTENDVARIANT')}"`,
-    'meta/recipes/many.bb': `BBCLASSEXTEND = "${NUMBERS.map((number) => `numbered:${number}`).join(' ')}"
-python () {
-    bb.warn('in ' + d.getVar('PN'))
-}`,
-    'meta/recipes/other.bb': '',
-  };
-
-  it('comes out in order, with each message once, and depends on what any variant read', async () => {
-    const project = projectOf(tree);
-    const outcome = await project.run();
-    expect(Object.values(valuesIn(outcome))).toEqual(['', ...NUMBERS, '']);
-    const warned = outcome.remarks.flatMap((text) => /in (many\S*)$/.exec(text)?.[1] ?? []);
-    expect(warned).toEqual(['many', ...NUMBERS.map((number) => `many-${number}`)]);
-    expect((await project.run()).parsed).toEqual([]);
-    project.write({ 'build/conf/local.conf': `${tree['build/conf/local.conf']}\nFOR_49 = "last"` });
-    expect(valuesIn(await project.run())['many-49']).toBe('last');
-  });
-
-  it('fails when a late variant does', async () => {
-    const local = `${tree['build/conf/local.conf']}\nFOR_40 = "\${@1/0}"`;
-    const { errors } = await projectOf({ ...tree, 'build/conf/local.conf': local }).run();
-    expect(errors.join('\n')).toContain('ZeroDivisionError');
-  });
 });

@@ -163,6 +163,23 @@ def remembered(d):
   );
 
   it.each([
+    ['a slot', 'box = Slotted()\nbox.value = None', 'box.value'],
+    ['a cell', 'box = (lambda kept: lambda: kept)(None)', 'box.__closure__[0].cell_contents'],
+  ])('when a library remembered a variable for it in %s that held None', async (_, making, place) => {
+    const user = inline('kit.tools.remembered(d)');
+    const tree = {
+      [LOCAL]: 'A = "old"',
+      [TOOLS]: `${HOLDERS}\n${making}
+def remembered(d):
+    ${place} = ${place} or d.getVar('a'.upper())
+    return ${place}`,
+      'meta/recipes/first.bb': user,
+      'meta/recipes/second.bb': user,
+    };
+    expect(await valuesAfter(tree, { [LOCAL]: 'A = "new"' })).toEqual({ first: 'new', second: 'new' });
+  });
+
+  it.each([
     ['ConfigParsed', 'kit.tools.Notes.value = VALUE', 'kit.tools.Notes.value'],
     ['ConfigParsed', 'kit.tools.notes.value = VALUE', 'kit.tools.notes.value'],
     ['ConfigParsed', 'kit.tools.cached().append(VALUE)', 'kit.tools.cached()[0]'],

@@ -2,6 +2,7 @@
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
+import { onTestFinished } from 'vitest';
 import { type Command, freshOutcomeOf, type Outcome, outcomeOf } from './outcome.js';
 
 /** Texts by path; null is no file. A path that starts with $ is a variable of the environment. */
@@ -127,6 +128,13 @@ export class Project {
     const environment = Object.fromEntries(variables.map(([path, text]) => [path.slice(1), text!]));
     return { cwd: join(this.root, 'build'), environment, targets };
   }
+}
+
+/** It is removed when the test ends. */
+export function projectOf(tree: Tree): Project {
+  const project = new Project(tree);
+  onTestFinished(() => project.remove());
+  return project;
 }
 
 /** The names of the recipes that were parsed. */

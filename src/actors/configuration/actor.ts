@@ -24,6 +24,7 @@ import { Channel } from '../python/channel.js';
 import { Evaluator, type EvaluatorOptions, type SignaturePolicy } from '../python/evaluator.js';
 import { BorrowedLine } from '../python/line.js';
 import type { Wire } from '../python/operation.js';
+import { shareText } from '../shared-text.js';
 import { lockBuildDirectory } from './build-lock.js';
 import { editsSince } from './edits.js';
 import { diskFinder } from './finder.js';
@@ -195,15 +196,8 @@ export class ConfigurationActor {
     const held = [...(this.call('convect.values.kept_stores') as number[]), ...handles.heldCopies()];
     const kept = held.map((handle) => [handle, takeSnapshot(handles.store(handle))] as const);
     this.nursery = this.call('convect.processes.start_nursery', socket) as Wire[];
-    const text = JSON.stringify({
-      socket,
-      configurations,
-      kept,
-      policy: this.evaluator.signaturePolicy,
-    } satisfies ParserSeed);
-    const seed = new SharedArrayBuffer(Buffer.byteLength(text));
-    Buffer.from(seed).write(text);
-    return new Uint8Array(seed);
+    const seed: ParserSeed = { socket, configurations, kept, policy: this.evaluator.signaturePolicy };
+    return shareText(JSON.stringify(seed));
   }
 
   releaseParsers(): void {

@@ -5,6 +5,7 @@ import type { Store } from '../../core/data/store.js';
 import { Foreign } from '../../core/data/value.js';
 import { ANONYMOUS_LIST } from '../../core/recipe/definitions.js';
 import { BASE_FILE_LIST, DEFERRED_LIST } from '../../core/recipe/reader.js';
+import { releaseOf } from '../../core/release.js';
 import { sorted, words } from '../../core/text/words.js';
 import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
@@ -26,6 +27,8 @@ export interface ConfigurationState {
   readonly ignoredPrint: Fingerprint;
   /** Values that the fingerprint ignores, and that explain why a cached hash no longer comes out. */
   readonly ignoredValues: Record<string, string>;
+  /** Stands for Python itself, the layers' modules and their data. */
+  readonly pythonPrint: string;
 }
 
 /** Stands for all that every recipe depends on: Python code, handlers, and the lists that finalising walks. */
@@ -109,6 +112,7 @@ export function fingerprintOf(
   ignoredPrint[EVERY_RECIPE.text] = digestOf([doubtfulData, ...ignoredExports].join(' '));
   for (const [name, value] of Object.entries(environment)) printOf(name)[inEnvironment(name)] = digestOf(value);
   ignoredPrint[inEnvironment('')] = digestOf(sorted(Object.keys(environment)).join(' '));
+  const moduleStates = modules.map((file) => [file, contentState(file)]);
   fingerprint[LINE_NUMBERS.text] = digestOf(JSON.stringify(lines));
   fingerprint[EVERY_RECIPE.text] = digestOf(
     JSON.stringify([
@@ -121,7 +125,7 @@ export function fingerprintOf(
       store.list(ANONYMOUS_LIST).map((name) => withoutLineNumbers(store.rawText(name) ?? '')),
       python.definedTexts().map(withoutLineNumbers),
       signaturePolicy,
-      modules.map((file) => [file, contentState(file)]),
+      moduleStates,
       plainData,
     ]),
   );
@@ -133,5 +137,6 @@ export function fingerprintOf(
     fingerprint: JSON.stringify(fingerprint),
     ignoredPrint,
     ignoredValues: Object.fromEntries(clockLike.map(({ name, content }) => [name, String(content)])),
+    pythonPrint: digestOf(JSON.stringify([releaseOf(store), moduleStates, plainData, doubtfulData])),
   };
 }

@@ -22,17 +22,25 @@ import { Evaluator } from '../python/evaluator.js';
 import { FIRST_HANDLE_IN_A_FORK, Handles } from '../python/handles.js';
 import { LINE_NUMBERS } from '../python/questions.js';
 import type { SignatureWriter } from '../signature-files.js';
-import type { Parsed, ParseJob, ParseResult, ParserSetup } from './protocol.js';
-import { isWorthSharing } from './shares.js';
+import type { Parsed, ParseJob, ParseResult, ParserSetup, Turn } from './protocol.js';
+import { isExhausted, isWorthSharing, takeFrom } from './shares.js';
 
 const DONT_CACHE = nameOf('BB_DONT_CACHE');
 const NO_HASHES: ReadonlyMap<string, string> = new Map();
+const NOTHING_PARSED: Parsed = {
+  outlines: '[]',
+  summaries: '[]',
+  inputs: [],
+  reads: new Int32Array(),
+  isCacheable: true,
+};
 
 export class ParserActor {
   readonly evaluator: Evaluator;
   readonly bases = new Map<string, Store>();
   private logs: LogLine[] = [];
   private leftOver: readonly string[] | undefined;
+  private turns: Turn[] | undefined;
 
   constructor(channel: Channel, setup: ParserSetup) {
     const log = (level: number, text: string, domain?: string): void => void this.logs.push({ level, text, domain });
@@ -52,15 +60,17 @@ export class ParserActor {
       noteUntracked(this.evaluator.python, 'a datastore that the configuration kept');
       return kept.get(handle);
     };
+    if (setup.analyses !== undefined) this.evaluator.analyses.beginExchange(setup.analyses);
     if (setup.reuse) this.evaluator.python.answerAhead(this.bases.values());
     this.evaluator.python.conversation.notify('convect.inputs.start');
   }
 
   parse(job: ParseJob, write?: SignatureWriter): ParseResult {
+    if (job.share && isExhausted(job.share)) return { logs: [], parsed: NOTHING_PARSED, turns: [] };
     const { host, files, python } = this.evaluator;
     const { file } = job.recipe;
     const logs: LogLine[] = (this.logs = []);
-    this.leftOver = undefined;
+    this.leftOver = this.turns = undefined;
     host.reads = new Reads();
     files.inputs = new FileInputs();
     let parsed;
@@ -86,11 +96,14 @@ export class ParserActor {
       logs: logs.map((line) => (isAnonymous(line) ? { ...line, text: `${file}: ${line.text}` } : line)),
       parsed,
       leftOver: this.leftOver,
+      turns: this.turns,
+      // Only the end of a recipe shows whether it has left Python as it was.
+      analyses: parsed && this.evaluator.analyses.takeFresh(),
     };
   }
 
   private read(
-    { recipe, signatures: wanted = [], mayShare, variants: share }: ParseJob,
+    { recipe, signatures: wanted = [], mayShare, share }: ParseJob,
     reads: Reads,
     inputs: FileInputs,
     write?: SignatureWriter,
@@ -115,24 +128,29 @@ export class ParserActor {
       if (!variant) afterRecipe = python.handles.mark();
       if (share && !variant) return;
       const id = recipeId({ ...recipe, variant });
-      summaries.push(summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path)));
+      const summary = summarise(store, id, baseClasses, hashes.get(variant) ?? NO_HASHES, (path) => files.kind(path));
+      const turn = this.turns?.at(-1);
+      if (turn) [turn.summary, turn.outline] = [JSON.stringify(summary), JSON.stringify(outlineOf(summary))];
+      else summaries.push(summary);
       if (isTruthy(store.value(DONT_CACHE))) inputs.isUncacheable = true;
       // A file may have hundreds of variants, and each of its datastores holds the whole of one.
       if (variant) python.handles.releaseSince(afterRecipe);
       python.collectCopies();
     };
-    const choose = (variants: readonly string[]): readonly string[] => {
-      // The messages so far came with the recipe itself.
-      if (share) this.logs.length = 0;
-      else if (mayShare && isWorthSharing(variants)) this.leftOver = variants;
-      return share ?? (this.leftOver ? [] : variants);
+    const choose = (variants: readonly string[]): Iterable<string> => {
+      if (mayShare && isWorthSharing(variants)) this.leftOver = variants;
+      if (!share) return this.leftOver ? [] : variants;
+      if (variants.toSorted().join(' ') !== share.variants.toSorted().join(' ')) return [];
+      const turns: Turn[] = (this.turns = []);
+      return takeFrom(share, (index) => turns.push({ index, firstLog: this.logs.length }));
     };
     readRecipe(evaluator.reader, base, recipe, { sign, take, choose });
-    if (share && summaries.length < share.length) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
+    if (share && !this.turns) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
 
     const findings = python.python('convect.inputs.finish_recipe') as [boolean, boolean, string[]];
     const [keepsState, replacedFunction, lateModules] = findings;
     if (replacedFunction) evaluator.replays.clear();
+    if (keepsState || replacedFunction) evaluator.analyses.endExchange();
     for (const module of lateModules) files.noteModule(module);
     reads.note(EVERY_RECIPE);
     if (reads.listedKeys) reads.note(KEY_LIST);

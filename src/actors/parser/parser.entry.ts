@@ -3,30 +3,37 @@ import { workerData } from 'node:worker_threads';
 import { Level } from '../../core/log.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
 import type { EvaluatorOptions } from '../python/evaluator.js';
+import { textIn } from '../shared-text.js';
 import { signatureWriter } from '../signature-files.js';
 import { ParserActor } from './actor.js';
 import { connectToNursery } from './nursery.js';
-import type { PackedSeed, ParseResult, ParserSeed, SeededJob } from './protocol.js';
+import type { ParseResult, ParserSeed, SeededJob } from './protocol.js';
 
 const isBereft = ({ evaluator }: ParserActor): boolean => evaluator.python.conversation.channel.isPeerGone;
 const wasMemoryShort = watchMemoryKills();
 let starting: Promise<ParserActor> | undefined;
 
-async function start(packed: PackedSeed): Promise<ParserActor> {
-  const seed = JSON.parse(Buffer.from(packed.buffer).toString()) as ParserSeed;
-  return new ParserActor(await connectToNursery(seed.socket), { ...seed, ...(workerData as EvaluatorOptions) });
+async function start(seeded: SeededJob): Promise<ParserActor> {
+  const seed = JSON.parse(textIn(seeded.seed)) as ParserSeed;
+  const analyses = seeded.analyses && textIn(seeded.analyses);
+  return new ParserActor(await connectToNursery(seed.socket), {
+    ...seed,
+    ...(workerData as EvaluatorOptions),
+    analyses,
+  });
 }
 
-export default async function parse({ seed, job }: SeededJob): Promise<ParseResult> {
-  starting ??= start(seed);
+export default async function parse(seeded: SeededJob): Promise<ParseResult> {
+  const { job } = seeded;
+  starting ??= start(seeded);
   if (job.isProfiled) return (await import('./profile.js')).parseWithProfile(await starting, job);
   const write = job.signatures && (await signatureWriter());
   const started = starting;
   const actor = await started;
   // A recipe whose Python dies must not fail those that follow it.
   if (isBereft(actor)) {
-    if (starting === started) starting = start(seed);
-    return parse({ seed, job });
+    if (starting === started) starting = start(seeded);
+    return parse(seeded);
   }
   const result = actor.parse(job, write);
   if (!isBereft(actor) || !wasMemoryShort()) return result;

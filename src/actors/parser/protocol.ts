@@ -4,6 +4,7 @@ import type { RecipeFile } from '../../core/recipe/variants.js';
 import type { FileState } from '../file-state.js';
 import type { LogLine } from '../messages.js';
 import type { EvaluatorOptions, SignaturePolicy } from '../python/evaluator.js';
+import type { SharedText } from '../shared-text.js';
 import type { SignatureFields } from '../signature-files.js';
 
 export interface ParserSeed {
@@ -15,13 +16,15 @@ export interface ParserSeed {
   readonly policy: SignaturePolicy;
 }
 
-export type ParserSetup = ParserSeed & EvaluatorOptions;
+export type ParserSetup = ParserSeed & EvaluatorOptions & { readonly analyses?: string };
 
 /** A ParserSeed as JSON. Threads start while it is made, so each job brings it along, which takes no copy. */
-export type PackedSeed = Uint8Array<SharedArrayBuffer>;
+export type PackedSeed = SharedText;
 
 export interface SeededJob {
   readonly seed: PackedSeed;
+  /** Those of earlier commands, if new ones are wanted in return; see analysis-cache.ts. */
+  readonly analyses?: SharedText;
   readonly job: ParseJob;
 }
 
@@ -41,8 +44,25 @@ export interface ParseJob {
   readonly isProfiled?: boolean;
   /** The thread may leave the variants to further jobs. */
   readonly mayShare?: boolean;
-  /** Only these of the variants that were left over, and not the recipe itself. */
-  readonly variants?: readonly string[];
+  /** Only variants that were left over, and not the recipe itself. */
+  readonly share?: Share;
+}
+
+/** The variants of one file, from which several threads take one after another. */
+export interface Share {
+  readonly variants: readonly string[];
+  /** Its one element is the index of the first that no thread has taken. */
+  readonly next: Int32Array<SharedArrayBuffer>;
+}
+
+/** A variant that a thread took from a share. */
+export interface Turn {
+  readonly index: number;
+  /** Where its messages begin in the result's. */
+  readonly firstLog: number;
+  /** As JSON, unless it failed. */
+  summary?: string;
+  outline?: string;
 }
 
 /** What a recipe file came to, and what that depended on. */
@@ -64,4 +84,8 @@ export interface ParseResult {
   readonly parsed: Parsed | undefined;
   /** The variants that `parsed` lacks; see `mayShare`. */
   readonly leftOver?: readonly string[];
+  /** For a share, in place of the summaries and outlines of `parsed`. */
+  readonly turns?: readonly Turn[];
+  /** The analyses that the thread has made since it last gave any. */
+  readonly analyses?: readonly string[];
 }

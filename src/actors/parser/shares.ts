@@ -1,38 +1,44 @@
 /** A file is the unit of parsing, except that one with very many variants is shared out among the threads. */
-import type { Parsed, ParseJob, ParseResult } from './protocol.js';
+import type { LogLine } from '../messages.js';
+import type { Parsed, ParseJob, ParseResult, Share, Turn } from './protocol.js';
 
-/** Each share reads the file and finalises the recipe itself again, which costs about as much as two variants. */
-const LEAST_IN_A_SHARE = 12;
+/** Each thread reads the file and finalises the recipe itself again, which costs about as much as two variants. */
+const LEAST_FOR_A_THREAD = 12;
+
+type Taken = Turn & { readonly logs: readonly LogLine[] };
 
 export function isWorthSharing(variants: readonly string[]): boolean {
-  return variants.length >= 2 * LEAST_IN_A_SHARE;
+  return variants.length >= 2 * LEAST_FOR_A_THREAD;
 }
 
-/** The shares get smaller, so that the threads finish together. */
-function divide(variants: readonly string[], threads: number): string[][] {
-  const left = [...variants];
-  const shares = [];
-  while (left.length) {
-    const size = Math.max(Math.ceil(left.length / (2 * threads)), LEAST_IN_A_SHARE);
-    shares.push(left.splice(0, left.length - size < LEAST_IN_A_SHARE ? left.length : size));
+export function isExhausted({ variants, next }: Share): boolean {
+  return Atomics.load(next, 0) >= variants.length;
+}
+
+/** Each variant is taken only when the one before is finished, so the threads finish together. */
+export function* takeFrom({ variants, next }: Share, onTaken: (index: number) => void): Iterable<string> {
+  for (let index; (index = Atomics.add(next, 0, 1)) < variants.length;) {
+    onTaken(index);
+    yield variants[index]!;
   }
-  return shares;
 }
 
-function joinLists(lists: readonly string[]): string {
-  return `[${lists.map((list) => list.slice(1, -1)).join(',')}]`;
+/** The messages before the first turn came with the recipe itself, and have been heard already. */
+function takenIn({ turns = [], logs }: ParseResult): Taken[] {
+  return turns.map((turn, at) => ({ ...turn, logs: logs.slice(turn.firstLog, turns[at + 1]?.firstLog) }));
 }
 
-function merge(shares: readonly Parsed[]): Parsed {
-  const reads = shares.map((share) => share.reads);
-  // A path may have two states, if one share read what another only looked for. Both must then hold.
-  const inputs = new Map(shares.flatMap((share) => share.inputs).map((input) => [input.join('\0'), input]));
+function merge(own: Parsed, shares: readonly Parsed[], taken: readonly Taken[]): Parsed {
+  const all = [own, ...shares];
+  const reads = all.map((part) => part.reads);
+  // A path may have two states, if one thread read what another only looked for. Both must then hold.
+  const inputs = new Map(all.flatMap((part) => part.inputs).map((input) => [input.join('\0'), input]));
   return {
-    summaries: joinLists(shares.map(({ summaries }) => summaries)),
-    outlines: joinLists(shares.map(({ outlines }) => outlines)),
+    summaries: `${own.summaries.slice(0, -1)},${taken.map(({ summary }) => summary).join()}]`,
+    outlines: `${own.outlines.slice(0, -1)},${taken.map(({ outline }) => outline).join()}]`,
     inputs: [...inputs.values()],
     reads: reads.includes(undefined) ? undefined : Int32Array.from(new Set(reads.flatMap((some) => [...some!]))),
-    isCacheable: shares.every(({ isCacheable }) => isCacheable),
+    isCacheable: all.every(({ isCacheable }) => isCacheable),
   };
 }
 
@@ -42,17 +48,27 @@ export async function parseInShares(
   run: (job: ParseJob) => Promise<ParseResult>,
 ): Promise<ParseResult> {
   const first = await run({ ...job, mayShare: threads > 1 && !job.signatures && !job.isProfiled });
-  const { leftOver } = first;
-  if (!leftOver || !first.parsed) return first;
-  const results = [first];
-  const waiting = divide(leftOver, threads).entries();
-  // The pool would queue a further share behind a running one, where it stays even if another thread falls idle.
-  const takeShares = async (): Promise<void> => {
-    for (const [at, variants] of waiting) results[at + 1] = await run({ recipe: job.recipe, variants });
+  const { leftOver: variants } = first;
+  if (!variants || !first.parsed) return first;
+  const share = { variants, next: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)) };
+  const help = async (): Promise<ParseResult> => {
+    const result = await run({ recipe: job.recipe, share });
+    if (!result.parsed) Atomics.store(share.next, 0, variants.length);
+    return result;
   };
-  await Promise.all(Array.from({ length: threads }, takeShares));
-  // One thread would have stopped at the first variant that fails.
-  const failed = results.findIndex(({ parsed }) => !parsed);
-  const logs = results.slice(0, failed < 0 ? undefined : failed + 1).flatMap((result) => result.logs);
-  return { logs, parsed: failed < 0 ? merge(results.map(({ parsed }) => parsed!)) : undefined };
+  const length = Math.min(threads, Math.floor(variants.length / LEAST_FOR_A_THREAD));
+  const results = await Promise.all(Array.from({ length }, help));
+  const taken = results.flatMap(takenIn).sort((a, b) => a.index - b.index);
+  const logsUntil = (last: number): LogLine[] => [
+    ...first.logs,
+    ...taken.filter(({ index }) => index <= last).flatMap(({ logs }) => logs),
+  ];
+  const failed = results.filter(({ parsed }) => !parsed);
+  if (failed.length === 0) {
+    const shares = results.map(({ parsed }) => parsed!);
+    return { logs: logsUntil(Infinity), parsed: merge(first.parsed, shares, taken) };
+  }
+  // One thread would have stopped at the first variant that fails. A thread that died has no turns to show.
+  const last = Math.min(...failed.map(({ turns }) => turns?.at(-1)?.index ?? Infinity));
+  return { logs: [...logsUntil(last), ...(last === Infinity ? failed[0]!.logs : [])], parsed: undefined };
 }

@@ -25,7 +25,7 @@ export interface VariantOptions {
   /** Finalise only this variant. The recipe itself is always finalised, since it names the variants. */
   readonly only?: string;
   /** Picks those to finalise among the variants that the recipe names. */
-  readonly choose?: (variants: readonly string[]) => readonly string[];
+  readonly choose?: (variants: readonly string[]) => Iterable<string>;
   /** Computes the signatures, at the point where BitBake does. */
   readonly sign?: (store: Store, variant: string) => void;
   /** Takes each datastore as it is finished, in place of the result. A recipe may have hundreds of variants. */
