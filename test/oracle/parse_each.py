@@ -30,7 +30,7 @@ def bounded(substitute: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
 
 def is_accident(error: BaseException) -> bool:
     """expandVarref can add to the table that it is walking. Convect need not fail there."""
-    cause = error.args[0] if error.args else None
+    cause = error.args[0] if error.args and isinstance(error.args[0], BaseException) else error
     return isinstance(cause, RuntimeError) and traceback.extract_tb(cause.__traceback__)[-1].name == "localkeys"
 
 

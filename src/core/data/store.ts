@@ -315,6 +315,7 @@ export class Store implements Variables {
     if (candidates) {
       this.host.holder?.note(to);
       this.conditionals.replace(to, []);
+      if (to.isComputed) this.computedNames.push(to);
     }
     for (const { name, suffix } of candidates ?? []) {
       const moved = nameOf(name.text.replaceAll(from.text, () => to.text));
@@ -362,7 +363,7 @@ export class Store implements Variables {
     const { owner, host } = this;
     const found = this.lookup(name);
     if (found?.owner === owner) return void found.take(write, key, value);
-    if (name.isComputed && !this.variables.get(name)) this.computedNames.push(name);
+    if (name.isComputed && (this.variables.get(name) ?? EMPTY) === EMPTY) this.computedNames.push(name);
     let start = found === EMPTY ? undefined : found;
     if (!start && name.blank === undefined) name.blank = null;
     else start ??= name.blank ??= new Variable(undefined);
