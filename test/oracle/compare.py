@@ -69,7 +69,7 @@ def main() -> int:
             show_small_program(Engines(engines.bitbake, top / "shrinking"), files, recipe, fact)
         if not firsts:
             shutil.rmtree(engines.folder)
-    note = f"; {set_aside} set aside, where BitBake itself crashes" if set_aside else ""
+    note = f"; {set_aside} set aside, where BitBake crashes or disagrees with itself" if set_aside else ""
     print(f"{args.programs - differing - set_aside} of {args.programs} programs agree{note}")
     if not differing:
         shutil.rmtree(top)

@@ -18,6 +18,7 @@ CONVECT = HERE.parent.parent / "bin" / "bitbake"
 TIME_LIMIT_S = 600
 # Convect gives up after so many, and is then run again on the rest.
 MOST_FAILURES_IN_A_RUN = 50
+OTHER_ORDERS = 8
 FAILED = re.compile(r"^(ERROR|CRASH): \S*recipes/(\w+?)_[\d.]+\.bb", re.M)
 
 # A fault of BitBake's own, so the program says nothing about Convect.
@@ -71,9 +72,23 @@ class Engines:
                     side[recipe].update(facts)
                     hashes += len(facts) if side is theirs else 0
         differences = {name: _differing(theirs.get(name, {}), ours.get(name, {})) for name in sorted(recipes)}
-        crashing = {name for name, facts in theirs.items() if facts == CRASHES}
-        found = {name: facts for name, facts in differences.items() if facts and name not in crashing}
-        return Outcome(found, failing, len(crashing), sum(map(len, theirs.values())) - hashes, hashes)
+        aside = {name for name, facts in theirs.items() if facts == CRASHES}
+        only_hashes = {name: facts for name, facts in differences.items() if facts and all(map(_is_hash, facts))}
+        aside |= self._wavering(only_hashes, settings)
+        found = {name: facts for name, facts in differences.items() if facts and name not in aside}
+        return Outcome(found, failing, len(aside), sum(map(len, theirs.values())) - hashes, hashes)
+
+    def _wavering(self, differences: Differences, settings: str) -> set[str]:
+        """The recipes for which BitBake, with its sets in another order, gives the very hashes that Convect does."""
+        agreeing: set[str] = set()
+        for order in range(1, OTHER_ORDERS + 1):
+            if len(agreeing) == len(differences):
+                break
+            command = ["env", f"PYTHONHASHSEED={order}", self.bitbake / "bin/bitbake", "-S", "none", "world"]
+            theirs = self._run(f"bitbake-order-{order}-hashes", settings, command)
+            agreeing |= {name for name, facts in differences.items()
+                         if all(theirs.get(name, {}).get(fact) == ours for fact, (_, ours) in facts.items())}
+        return agreeing
 
     def _write(self, path: str, text: str) -> None:
         file = self.folder / path
@@ -100,6 +115,10 @@ class Engines:
         if done.returncode and not found:
             raise BrokenRun(f"{name} failed; see {self.folder / name / 'log'}\n{done.stdout[-1500:]}")
         return found
+
+
+def _is_hash(fact: str) -> bool:
+    return fact.startswith(("base hash", "task hash"))
 
 
 def _masking(recipes: Iterable[str]) -> str:

@@ -127,7 +127,8 @@ class Expressions:
             f".appendVarFlag('{name}', '{flag}', {value})", f".prependVarFlag('{name}', '{flag}', {value})",
             f".delVarFlag('{name}', '{flag}')", f".setVarFlags('{name}', {{'fb': {value}}})",
             self.pick([f".delVarFlags('{name}')", f".setVar('{name}', None)", f".setVar('{name}', '')"]),
-            self.pick([f".setVarFlag('{name}', '{flag}', {self.pick(['None', '1', 'True', '0', '[]'])})",
+            # No list, since BitBake's cache cannot store a hash input that is one.
+            self.pick([f".setVarFlag('{name}', '{flag}', {self.pick(['None', '1', 'True', '0', '()'])})",
                        f".setVar('{name}', {value}, parsing=True)",
                        f".setVarFilter('{name.split(':')[0]}', {self.pick(FILTERS)!r})"]),
             f".setVar('{self.pick(['O1', 'O2'])}', '{self.pick(OVERRIDES)}')",

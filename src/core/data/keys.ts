@@ -142,6 +142,8 @@ export function namesWithExportFlags(store: Store): Name[] {
 
 /** Renames each variable whose name holds a reference. The expanded name's own value is replaced. */
 export function expandKeys(store: Store, reader: Store = store): void {
+  // BitBake settles the overrides as it lists the keys, and renaming O:pn-${PN} does not unsettle those that read O.
+  store.expander.overrides();
   const renames: [Name, Name][] = [];
   for (const name of gather(store, (layer) => layer.computedNames)) {
     if (!hasKey(store, name)) continue;
