@@ -114,11 +114,14 @@ export class Chooser {
     const wish = this.setting(`PREFERRED_RPROVIDER_${name}`);
     if (wish && toFront(recipes, wish.value)) return { recipes, preferredBy: [wish] };
     const preferredBy: Setting[] = [];
-    for (const { pn } of recipes.length > 1 ? [...recipes] : []) {
+    const walked = recipes.length > 1 ? [...recipes] : [];
+    for (const { pn } of walked) {
       for (const provided of this.catalogue.providedBy(pn)) {
         const other = this.setting(`PREFERRED_PROVIDER_${provided}`);
         if (!other || preferredBy.some(({ value }) => value === other.value) || !toFront(recipes, other.value))
           continue;
+        // As in BitBake, the first choice leaves the list during the walk, so the rival after it can be overlooked.
+        if (preferredBy.length === 0) walked.splice(walked.indexOf(recipes[0]!), 1);
         preferredBy.push(other);
         break;
       }
