@@ -161,7 +161,10 @@ function firstUsers({ tasks }: TaskGraph): Map<Recipe, Task> {
 
 export function planTasks(session: Session, { resolvers, targets }: Resolution, request: PlanRequest): TaskGraph {
   const graph = buildGraph(resolvers, targets, request);
-  if (graph.tasks.length === 0 && session.bus.errors) throw new AlreadyReported();
+  if (graph.tasks.length === 0) {
+    if (session.bus.errors) throw new AlreadyReported();
+    if (request.targets.length) throw new MetadataError('the targets leave no task that can be run');
+  }
   let users: Map<Recipe, Task> | undefined;
   for (const [mc, { chooser }] of resolvers) {
     const allowed = words(chooser.setting('BB_MULTI_PROVIDER_ALLOWED')?.value);
