@@ -50,9 +50,7 @@ class Engines:
 
     def compare(self, files: Files, with_hashes: bool = True) -> Outcome:
         """Values first. The recipes that parse then go through `-S none`, with no report to disturb their parse."""
-        shutil.rmtree(self.folder, ignore_errors=True)
-        for path, statements in files.items():
-            self._write(f"random/{path}", text_of(statements))
+        self.lay_out(files)
         recipes = {Path(path).name.split("_")[0] for path in files if path.endswith(".bb")}
         settings = 'INHERIT += "report"\n'
         theirs = self._run("bitbake-values", settings, [sys.executable, HERE / "parse_each.py", self.bitbake])
@@ -90,12 +88,18 @@ class Engines:
                          if all(theirs.get(name, {}).get(fact) == ours for fact, (_, ours) in facts.items())}
         return agreeing
 
+    def lay_out(self, files: Files) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        for path, statements in files.items():
+            self._write(os.path.normpath(f"random/{path}"), text_of(statements))
+
     def _write(self, path: str, text: str) -> None:
         file = self.folder / path
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(text, encoding="utf-8")
 
-    def _run(self, name: str, settings: str, command: list[str | Path]) -> dict[str, Facts]:
+    def execute(self, name: str, settings: str, command: list[str | Path]) -> subprocess.CompletedProcess[str]:
+        """In a build directory of that name, where the output stays as `log`."""
         self._write(f"{name}/conf/bblayers.conf", f'RANDOM_LAYER = "{self.folder}/random"\n'
                     f'BBPATH = "${{TOPDIR}}:${{RANDOM_LAYER}}"\nBBLAYERS = "{HERE}/layer"\n')
         self._write(f"{name}/conf/local.conf", f'BB_NUMBER_PARSE_THREADS = "{self.threads}"\n{settings}')
@@ -104,17 +108,26 @@ class Engines:
         done = subprocess.run(command, cwd=self.folder / name, env=env, stdin=subprocess.DEVNULL, encoding="utf-8",
                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=TIME_LIMIT_S)
         self._write(f"{name}/log", done.stdout)
-        found: dict[str, Facts] = {}
-        for line in done.stdout.split("\n"):
-            if line.startswith("REPORT "):
-                recipe, facts = json.loads(line[len("REPORT "):])
-                found.setdefault(recipe, {}).update(facts)
+        return done
+
+    def _run(self, name: str, settings: str, command: list[str | Path]) -> dict[str, Facts]:
+        done = self.execute(name, settings, command)
+        found = reports_in(done.stdout)
         if name.endswith("values"):
             for kind, recipe in FAILED.findall(done.stdout):
                 found[recipe] = CRASHES if kind == "CRASH" else {"outcome": "fails"}
         if done.returncode and not found:
             raise BrokenRun(f"{name} failed; see {self.folder / name / 'log'}\n{done.stdout[-1500:]}")
         return found
+
+
+def reports_in(output: str) -> dict[str, Facts]:
+    found: dict[str, Facts] = {}
+    for line in output.split("\n"):
+        if line.startswith("REPORT "):
+            recipe, facts = json.loads(line[len("REPORT "):])
+            found.setdefault(recipe, {}).update(facts)
+    return found
 
 
 def _is_hash(fact: str) -> bool:
