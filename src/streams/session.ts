@@ -6,6 +6,7 @@ import type { Announcement } from '../actors/messages.js';
 import { makePrivateFolder } from '../actors/private-folder.js';
 import type { SignaturePolicy } from '../actors/python/evaluator.js';
 import type { Wire } from '../actors/python/operation.js';
+import { loadLibsql } from '../actors/services/libsql.js';
 import { Database } from '../actors/store/database.js';
 import type { Summary } from '../core/recipe/summary.js';
 import { type Setting, wholeNumber } from '../core/layers/settings.js';
@@ -24,7 +25,7 @@ const LARGE_CONFIGURATION_MS = 150;
 
 /** This thread is idle while a large configuration is read, and will most likely need these next. */
 function loadAhead(): void {
-  void Promise.allSettled([import('level'), import('libsql'), import('piscina')]);
+  void Promise.allSettled([import('level'), Promise.resolve().then(loadLibsql), import('piscina')]);
 }
 
 /** Somebody besides the layers who hears events under their Python names, as a tinfoil script does. */

@@ -1,4 +1,5 @@
 import { readdirSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { BuildDirectory } from '../cli/build-directory.js';
@@ -16,6 +17,7 @@ import {
   withOwnMounts,
 } from './victims.js';
 
+const LIBSQL = createRequire(import.meta.url).resolve('libsql');
 const SLEEPING = `
 def sleep_once(d):
     import subprocess
@@ -87,6 +89,25 @@ describe("while the layers' Python waits for a program", () => {
     await pidOf(build, 'sleeper');
     const family = familyOf(running.process.pid!);
     running.process.kill(signal);
+    await expectToEnd(family);
+  });
+
+  it('the engine still hears a signal after it has loaded its libraries meanwhile', async () => {
+    const build = new BuildDirectory({
+      'meta/classes/base.bbclass': `${SLEEPING}\nX := "\${@sleep_once(d)}"`,
+      // Holds back the engine's timers, and so its loading ahead, until the configuration's thread is waiting.
+      'hook.cjs': `const { existsSync, writeFileSync } = require('node:fs');
+        const later = setTimeout;
+        globalThis.setTimeout = (work, ms) => later(function attempt() {
+          if (!existsSync('sleeper.pid')) return later(attempt, 20);
+          work();
+          later(() => require.cache[${JSON.stringify(LIBSQL)}] && writeFileSync('loaded.pid', process.pid + '\\n'), 20);
+        }, ms);`,
+    });
+    const running = build.start(['-p'], { env: { NODE_OPTIONS: `--require ${build.top}/hook.cjs` } });
+    await pidOf(build, 'loaded');
+    const family = familyOf(running.process.pid!);
+    running.process.kill('SIGINT');
     await expectToEnd(family);
   });
 

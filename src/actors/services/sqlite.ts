@@ -5,6 +5,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { pathToFileURL } from 'node:url';
 import type Libsql from 'libsql';
 import { Level, type Log } from '../../core/log.js';
+import { loadLibsql } from './libsql.js';
 
 /** Only text is bound: libsql binds a number as a float, which a TEXT column would keep as "5.0". */
 export type Cell = string | null;
@@ -62,7 +63,7 @@ export class SqliteFile {
   private constructor(readonly path: string, private readonly database: Libsql.Database) {}
 
   static async open(path: string, options: SqliteOptions): Promise<SqliteFile> {
-    const { default: Database } = await import('libsql');
+    const Database = loadLibsql();
     const file = new SqliteFile(resolve(path), new Database(':memory:'));
     const { database } = file;
     try {
