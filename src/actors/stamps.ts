@@ -4,11 +4,10 @@ import { folderOf, fileNameOf } from '../core/text/paths.js';
 import { wildcardRegExp } from '../core/text/wildcard.js';
 import { pythonGlob } from './glob.js';
 
-/** Whole seconds, which is all that BitBake compares. Undefined when there is no stamp. */
+/** Undefined when there is no stamp. BitBake's whole seconds would not do: two commands here can fit into one. */
 export function stampTime(path: string | null): number | undefined {
   try {
-    const found = path ? statSync(path, { throwIfNoEntry: false }) : undefined;
-    return found && Math.floor(found.mtimeMs / 1000);
+    return path ? statSync(path, { throwIfNoEntry: false })?.mtimeMs : undefined;
   } catch {
     return undefined;
   }
