@@ -8,7 +8,7 @@ import time
 from importlib import import_module
 
 import bb
-from convect import engine, values
+from convect import engine, traces, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def learn(key: str, name: str, text: str, file: str, line: int) -> None:
 def define(key: str) -> None:
     _, compiled, assigned = _definitions[key]
     _announce_globals(assigned)
+    traces.note_code(compiled, context, is_called=False)
     exec(compiled, context)
 
 
@@ -77,6 +78,7 @@ def function_of(key: str) -> Any:
     """The function that a definition makes, without giving it a name in the context."""
     name, compiled, assigned = _definitions[key]
     _announce_globals(assigned)
+    traces.note_code(compiled, context)
     scope: dict[str, Any] = {}
     exec(compiled, context, scope)
     return scope[name]
@@ -85,6 +87,7 @@ def function_of(key: str) -> Any:
 def run_functions(names: list[str], handle: int) -> None:
     d = values.store_of(handle)
     for name in names:
+        traces.note_call(name, context)
         context[name](d)
 
 
@@ -116,6 +119,7 @@ def evaluate(text: str, handle: int) -> str | None:
         if error.msg.startswith(("unterminated string literal", "EOL while scanning string literal")):
             return None
         raise
+    traces.note_code(compiled, context)
     d = values.store_of(handle)
     _evaluating += 1
     try:

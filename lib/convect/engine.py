@@ -188,6 +188,14 @@ def call(*message: Any) -> Any:
             raise failures.rebuild(first)
 
 
+def listen() -> Any:
+    """Wait for a value that the engine sends of its own accord."""
+    _, value, _, notices = _receive()
+    for notice, details in notices:
+        (_targets.get(notice) or _target(notice))(*details)
+    return value
+
+
 def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[str] | None) -> None:
     """A change is a question's number, then any answer and whether it is fleeting, then the question if it is new."""
     global _ahead, _ahead_handle, _fleeting, _is_complete

@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.machinery import SourceFileLoader
 from types import FunctionType, MethodType, ModuleType
 
-from convect import code
+from convect import code, traces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -129,6 +129,7 @@ def _register(module_name: str) -> None:
 
 
 def add(folder: str, namespace: str, global_modules: list[str]) -> None:
+    traces.spoil()
     for name in global_modules:
         if name not in code.context:
             code.context[name] = __import__(name)

@@ -1,4 +1,4 @@
-"""An executor's warm interpreter, which forks one process for each task."""
+"""An executor's warm interpreter, and the processes that it forks for tasks."""
 from __future__ import annotations
 
 import _signal  # type: ignore
@@ -17,7 +17,7 @@ import bb
 import bb.build
 import bb.running.task
 from bb.running import reads
-from convect import engine, failures, lifeline, processes, values
+from convect import engine, failures, lifeline, processes, standby, traces, values
 
 # By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
 # the needs that count in its hash.
@@ -26,12 +26,12 @@ _hashes: dict[str, tuple[str, str]] = {}
 # Under pseudo, the ids that a task sees are not the real ones.
 _real_ids = (0, 0)
 _is_local_user = False
-# Tasks that have said that they succeeded, and whose processes have not been waited for.
+# The processes that have no more to do, and have not been waited for.
 _leaving: list[int] = []
 
 
-def prepare(verbose: bool, ids: tuple[int, int]) -> None:
-    """Load once what each task would otherwise load for itself."""
+def prepare(verbose: bool, ids: tuple[int, int]) -> bool:
+    """Load once what each task would otherwise load for itself. Says whether a process might serve several tasks."""
     global _real_ids, _is_local_user
     for name in ("prctl", "unshare"):
         bb.utils.kernel.libc_function(name)
@@ -41,6 +41,7 @@ def prepare(verbose: bool, ids: tuple[int, int]) -> None:
     bb.msg.enter_task()
     processes.hold_for_tasks()
     processes.prepare_to_fork()
+    return traces.is_spotless
 
 
 def load_plan(path: str) -> None:
@@ -90,8 +91,6 @@ def _become_task(job: dict[str, Any]) -> None:
     # The wrapper's conversions to and from enumerations would copy dozens of the pages that a fork shares.
     _signal.signal(_signal.SIGHUP, _end_as_orphan)
     bb.utils.signal_on_parent_exit("SIGHUP")
-    if job["umask"] is not None:
-        os.umask(job["umask"])
     engine.attach(_connect(job["socket"], job["token"]))
     engine.sleep_until_answered()
     processes.connect_fork = lambda: _connect(job["socket"], engine.call("task.fork"))
@@ -100,11 +99,7 @@ def _become_task(job: dict[str, Any]) -> None:
 
 def _set_environment(d: Any, job: dict[str, Any]) -> None:
     exported, own = reads.together(("exportedValues", d.handle), reads.flag(d, job["task"], "exports"))
-    wanted = {**exported, **job["environment"]}
-    for name in list(os.environ):
-        del os.environ[name]
-    for name, value in wanted.items():
-        os.environ[name] = value
+    standby.set_environment({**exported, **job["environment"]})
     for name, value in job["environment"].items():
         d.setVar(name, value)
         d.setVarFlag(name, "export", "1")
@@ -119,9 +114,10 @@ def _save_owners(d: Any) -> None:
     subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
 
 
-def _run(job: dict[str, Any]) -> int:
-    _become_task(job)
+def _run(job: dict[str, Any], is_first: bool) -> int:
     task, recipe = job["task"], job["recipe"]
+    if job["umask"] is not None:
+        os.umask(job["umask"])
     try:
         dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
         handle, pn, network = engine.call("task.parse", dependency_data)
@@ -130,41 +126,56 @@ def _run(job: dict[str, Any]) -> int:
         bb.utils.set_process_name(f"{pn}:{task[3:]}")
         if not bb.utils.to_boolean(values.unpack(network)):
             engine.network_allowed = False
-            if _is_local_user:
+            if _is_local_user and is_first:
                 bb.utils.disable_network(*_real_ids)
         _set_environment(d, job)
         if job["restoring"] is not None:
             d.setVarFlag(task, "quieterrors", "1")
-        status = bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
-        if status == 0 and os.getpid() == bb.event.worker_pid:
-            engine.send("task.succeeded")
-        return status
+        return bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
             bb.error(failures.explain(error))
         return 1
-    finally:
-        sys.stdout.flush()
-        engine.flush()
 
 
-def start(job: dict[str, Any], succeeded: list[int]) -> int:
-    release(succeeded, False)
+def _serve(job: dict[str, Any]) -> int:
+    """Runs the task, and further ones for as long as they leave no trace."""
+    _become_task(job)
+    origin = standby.note_origin() if job["mayStay"] else None
+    is_first = True
+    while True:
+        stays = False
+        try:
+            status = _run(job, is_first)
+            if status == 0 and os.getpid() == bb.event.worker_pid:
+                stays = origin is not None and origin.is_within_reach()
+                engine.send("task.succeeded", stays)
+        finally:
+            sys.stdout.flush()
+            engine.flush()
+        if not (origin and stays and origin.restore()):
+            return status
+        bb.utils.set_process_name("(standby)")
+        job, is_first = engine.listen(), False
+
+
+def start(job: dict[str, Any], finished: list[int]) -> int:
+    release(finished, False)
     # pseudo reads its settings when a process forks, so they must be in place before.
     if job["environment"]:
         with bb.utils.environment(**job["environment"]):
-            pid = processes.fork(lambda: _run(job))
+            pid = processes.fork(lambda: _serve(job))
     else:
-        pid = processes.fork(lambda: _run(job))
+        pid = processes.fork(lambda: _serve(job))
     processes.task_sessions[pid] = math.inf
     return pid
 
 
-def release(succeeded: list[int], wait: bool) -> None:
+def release(finished: list[int], wait: bool) -> None:
     """The build goes on while the kernel takes these processes apart."""
-    for pid in succeeded:
+    for pid in finished:
         del processes.task_sessions[pid]
-    _leaving[:] = [pid for pid in _leaving + succeeded if not os.waitpid(pid, 0 if wait else os.WNOHANG)[0]]
+    _leaving[:] = [pid for pid in _leaving + finished if not os.waitpid(pid, 0 if wait else os.WNOHANG)[0]]
 
 
 def reap(pid: int) -> int | None:

@@ -9,7 +9,7 @@ from typing import Any, Iterator
 
 import bb
 from bb.running import reads, shell
-from convect import code, engine, failures
+from convect import code, engine, failures, traces
 
 _MOST_HELD = 1 << 16
 
@@ -72,7 +72,9 @@ def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str
     bb.debug(2, f"Executing python function {func}")
     try:
         text = f"def {func}(d):\n{body}"
-        exec(code.compile_at(text, flags.get("filename") or script, int(flags.get("lineno") or 1)), code.context)
+        compiled = code.compile_at(text, flags.get("filename") or script, int(flags.get("lineno") or 1))
+        traces.note_code(compiled, code.context)
+        exec(compiled, code.context)
         code.announce_change(func)
         with _echoed() if bb.build.verboseStdoutLogging else contextlib.nullcontext():
             code.context[func](d)

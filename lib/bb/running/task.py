@@ -11,7 +11,7 @@ from typing import Any, Callable, Iterator
 
 import bb
 from bb.running import functions, reads, shell
-from convect import engine, failures
+from convect import engine, failures, traces
 
 
 class _LogFile(logging.StreamHandler):
@@ -26,6 +26,8 @@ class _LogFile(logging.StreamHandler):
 
 
 def _set_priorities(d: Any, niceness: str | None, setting: str | None) -> None:
+    if niceness or setting:
+        traces.spoil()
     if niceness:
         try:
             os.nice(int(niceness) - os.nice(0))

@@ -16,6 +16,12 @@ export interface Executor {
   close(): Promise<void>;
 }
 
+interface Running {
+  readonly pid: number;
+  /** The ending of its processes, once that has begun. */
+  ending?: Promise<void>;
+}
+
 /** A thread spends a few milliseconds on a task that runs for seconds, so one serves several. */
 function threadsFor(tasks: number): number {
   return Math.min(tasks, Math.ceil(availableParallelism() / 4));
@@ -35,11 +41,10 @@ export async function startExecutor(
     niceness: setup.request.niceness,
   });
   let lanes: Lane[] = [];
-  /** By the pid of each running task: the ending of its processes, once that has begun. */
-  const sessions = new Map<number, Promise<void> | undefined>();
+  const running = new Set<Running>();
   let isStopping = false;
 
-  const stop = (pid: number): void => void sessions.set(pid, sessions.get(pid) ?? endSession(pid));
+  const stop = (task: Running): void => void (task.ending ??= endSession(task.pid));
 
   const idlestLane = (): Lane => {
     lanes = lanes.filter(({ isDead }) => !isDead).sort((a, b) => a.tasks - b.tasks);
@@ -49,7 +54,7 @@ export async function startExecutor(
 
   return {
     async run(job, onNews) {
-      let pid: number | undefined;
+      let task: Running | undefined;
       let hasExited = false;
       try {
         return await new Promise<number>((resolve, reject) => {
@@ -58,23 +63,24 @@ export async function startExecutor(
             if ('isAbandoned' in report) return resolve(1);
             if ('fault' in report) return reject(report.fault);
             if (!('pid' in report)) return onNews(report);
-            sessions.set((pid = report.pid), undefined);
-            if (isStopping) stop(pid);
+            // A second process takes the place of one that did not begin the task.
+            if (task) running.delete(task);
+            running.add((task = { pid: report.pid }));
+            if (isStopping) stop(task);
           });
         });
       } finally {
-        if (pid !== undefined) {
+        if (task) {
           // As with BitBake, a task that ends by itself may leave a server running.
-          if (!hasExited) stop(pid);
-          const ending = sessions.get(pid);
-          sessions.delete(pid);
-          await ending;
+          if (!hasExited) stop(task);
+          running.delete(task);
+          await task.ending;
         }
       }
     },
     stopAll() {
       isStopping = true;
-      for (const pid of sessions.keys()) stop(pid);
+      running.forEach(stop);
     },
     async close() {
       await Promise.all(lanes.map((lane) => lane.close()));

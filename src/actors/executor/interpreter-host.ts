@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { Store } from '../../core/data/store.js';
 import { Level, type Log } from '../../core/log.js';
 import { Channel, PythonGone } from '../python/channel.js';
@@ -13,7 +13,8 @@ import { SocketLine } from '../python/line.js';
 import { signatureWriter, type SignatureWriter } from '../signature-files.js';
 import type { Outlet } from './outlet.js';
 import type { ExecutorSetup, TaskJob } from './protocol.js';
-import { type SessionContext, TaskSession, type Welcome } from './task-session.js';
+import { Standby, type TaskProcess } from './standby.js';
+import { type Admission, type SessionContext, TaskSession, type Welcome } from './task-session.js';
 
 /** How long to go without asking whether a task has ended, in case it died before it connected. */
 const LONGEST_WAIT_MS = 500;
@@ -27,8 +28,10 @@ export class InterpreterHost implements SessionContext {
   private readonly server = createServer((socket) => this.greet(socket));
   private readonly expected = new Map<number, Welcome>();
   private readonly loadedPlans = new Set<string>();
-  /** The tasks that have succeeded since the interpreter was last told. */
-  private readonly succeeded: number[] = [];
+  /** The processes that have come to a good end since the interpreter was last told. */
+  private readonly leaving: number[] = [];
+  /** Unless the configuration's Python has left traces already. */
+  private readonly standby: Standby | undefined;
   private tokens = 0;
 
   /** `log` hears only of errors: the main configuration has shown the warnings already. */
@@ -39,7 +42,7 @@ export class InterpreterHost implements SessionContext {
       signatureWriter(),
     ]);
     try {
-      const host = new InterpreterHost(setup, python, writeSignature, log);
+      const host = new InterpreterHost(setup, python, writeSignature, log, wrapper !== undefined);
       await once(host.server.listen(host.socket), 'listening');
       return host;
     } catch (error) {
@@ -53,6 +56,7 @@ export class InterpreterHost implements SessionContext {
     private readonly process: PythonProcess,
     readonly writeSignature: SignatureWriter,
     log: Log,
+    isFakeroot: boolean,
   ) {
     this.socket = join(request.folder, `tasks-${randomBytes(4).toString('hex')}`);
     this.evaluator = new Evaluator(
@@ -61,15 +65,17 @@ export class InterpreterHost implements SessionContext {
       (level, text) => void (level >= Level.errorOnce && log(level, text)),
     );
     this.evaluator.replays.mostBranches = RECIPES_UNDER_WAY;
+    if (request.reuse && !isFakeroot) this.evaluator.python.conversation.notify('convect.traces.watch');
     const presets = { ...request.presets, BB_WORKERCONTEXT: '1' };
     this.configurations = this.evaluator.readConfiguration({ ...request, presets });
     for (const store of this.configurations.values()) {
       for (const [name, value] of Object.entries(variables)) store.set(name, value);
     }
-    this.evaluator.python.python('convect.tasks.prepare', verbose, [
+    const isSpotless = this.evaluator.python.python('convect.tasks.prepare', verbose, [
       globalThis.process.getuid!(),
       globalThis.process.getgid!(),
     ]);
+    if (isSpotless) this.standby = new Standby((pid) => this.leaving.push(pid));
   }
 
   expect(welcome: Welcome): number {
@@ -78,41 +84,67 @@ export class InterpreterHost implements SessionContext {
   }
 
   /** Resolves to the exit status, or minus the signal. */
-  async run(job: TaskJob, recipeId: string, outlet: Outlet): Promise<number> {
-    const { python } = this.evaluator;
+  async run(job: TaskJob, recipe: string, outlet: Outlet): Promise<number> {
     for (const file of job.planFiles.filter((one) => !this.loadedPlans.has(one))) {
-      python.python('convect.tasks.load_plan', file);
+      this.standby?.dismissAll();
+      this.evaluator.python.python('convect.tasks.load_plan', file);
       this.loadedPlans.add(file);
     }
+    const waiting = this.standby?.suits(job) ? this.standby.take(recipe) : undefined;
+    return (
+      (waiting && (await this.attempt(job, recipe, outlet, waiting))) ?? (await this.attempt(job, recipe, outlet))!
+    );
+  }
+
+  /** Undefined if the task is to start again, since the process that was waiting has not begun it. */
+  private async attempt(
+    job: TaskJob,
+    recipe: string,
+    outlet: Outlet,
+    waiting?: TaskProcess,
+  ): Promise<number | undefined> {
+    const { python } = this.evaluator;
+    const standby = this.standby?.suits(job) ? this.standby : undefined;
+    const plans = this.loadedPlans.size;
+    let folder: string | undefined;
+    const admit: Admission = (found) => {
+      folder = found;
+      return !waiting || (found !== undefined && !waiting.folders.has(found));
+    };
     let wake = (): void => undefined;
-    const session = new TaskSession(this, job, outlet, () => wake());
-    let pause = LONGEST_WAIT_MS;
-    const token = session.expectProcess(new Handles(FIRST_HANDLE_IN_A_FORK), python, () => {
-      pause = 0;
-      wake();
-    });
+    const session = new TaskSession(this, job, outlet, () => wake(), standby && admit);
+    const token = waiting ? 0 : session.expectProcess(new Handles(FIRST_HANDLE_IN_A_FORK), python);
     const { id, task, umask, environment, restoring } = job;
-    const details = { id, task, umask, environment, restoring, token, recipe: recipeId, socket: this.socket };
-    const fakeroot = job.fakeroot !== null;
-    const pid = python.python('convect.tasks.start', { ...details, fakeroot }, this.succeeded.splice(0)) as number;
+    const details = { id, task, umask, environment, restoring, recipe, fakeroot: job.fakeroot !== null };
+    const forking = { ...details, token, socket: this.socket, mayStay: standby !== undefined };
+    const pid = waiting?.pid ?? (python.python('convect.tasks.start', forking, this.leaving.splice(0)) as number);
     outlet.report({ pid });
     try {
-      for (;;) {
+      if (waiting) session.resume(waiting, details);
+      for (let pause = 0; ;) {
         await new Promise<void>((resolve) => {
-          const timer = setTimeout(resolve, pause);
+          const timer = setTimeout(resolve, session.isDisconnected ? pause : LONGEST_WAIT_MS);
           wake = () => (clearTimeout(timer), resolve());
         });
-        if (session.hasSucceeded && !session.fault) {
-          this.succeeded.push(pid);
-          return 0;
+        if (session.fault) throw session.fault;
+        if (session.hasSucceeded) break;
+        if (waiting && session.isDisconnected && (session.wasRefused || !session.hasSpoken)) {
+          if (session.wasRefused) standby!.noteRefusal(job);
+          return void this.leaving.push(pid);
         }
         // What a task said last must be heard before its end is.
-        const status =
-          pause < LONGEST_WAIT_MS || this.expected.has(token) ? python.python('convect.tasks.reap', pid) : this.check();
-        if (session.fault) throw session.fault;
+        const isOver = session.isDisconnected || this.expected.has(token);
+        const status = isOver ? python.python('convect.tasks.reap', pid) : this.check();
         if (typeof status === 'number') return status;
-        if (pause < LONGEST_WAIT_MS) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS - 1);
+        if (session.isDisconnected) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS);
       }
+      const isFit =
+        folder && resolve(session.logFile ?? '').startsWith(`${folder}/`) && plans === this.loadedPlans.size;
+      if (session.stays && isFit) {
+        const { recipes = new Set<string>(), folders = new Set<string>() } = waiting ?? {};
+        standby!.keep({ ...session.release(), pid, recipes: recipes.add(recipe), folders: folders.add(folder!) });
+      } else this.leaving.push(pid);
+      return 0;
     } finally {
       this.expected.delete(token);
       session.close();
@@ -122,8 +154,9 @@ export class InterpreterHost implements SessionContext {
   /** Resolves to how the interpreter ended. */
   async close(): Promise<string> {
     this.server.close();
+    this.standby?.dismissAll();
     try {
-      this.evaluator.python.python('convect.tasks.release', this.succeeded.splice(0), true);
+      this.evaluator.python.python('convect.tasks.release', this.leaving.splice(0), true);
     } catch (error) {
       if (!(error instanceof PythonGone)) throw error;
     }
@@ -133,7 +166,7 @@ export class InterpreterHost implements SessionContext {
 
   /** Throws if the warm interpreter has died. */
   private check(): null {
-    this.evaluator.python.python('convect.tasks.release', this.succeeded.splice(0), false);
+    this.evaluator.python.python('convect.tasks.release', this.leaving.splice(0), false);
     return null;
   }
 

@@ -1,9 +1,10 @@
 /** The engine's side of one running task: its datastore, and a connection for its process and for each fork of it. */
 import type { Socket } from 'node:net';
+import { resolve } from 'node:path';
 import { nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
-import { AlreadyReported, MetadataError } from '../../core/errors.js';
-import { Level } from '../../core/log.js';
+import { AlreadyReported, isMetadataFailure, MetadataError } from '../../core/errors.js';
+import { Level, type Log } from '../../core/log.js';
 import { SKIPPED } from '../../core/recipe/reader.js';
 import { TASK_LIST } from '../../core/recipe/tasks.js';
 import { readRecipe } from '../../core/recipe/variants.js';
@@ -32,46 +33,109 @@ export interface SessionContext {
   expect(welcome: Welcome): number;
 }
 
+/** A process and the connection that it opened. */
+export interface Connection {
+  readonly socket: Socket;
+  readonly python: Interpreter;
+}
+
+/** Says whether a process may go on with a task that has this ${T}. Undefined stands for a task that needs a new one. */
+export type Admission = (folder: string | undefined) => boolean;
+
+function logFolder(store: Store): string | undefined {
+  try {
+    const folder = store.text('T');
+    return folder ? resolve(folder) : undefined;
+  } catch (error) {
+    if (isMetadataFailure(error)) return undefined;
+    throw error;
+  }
+}
+
 export class TaskSession {
   private signatures: Signatures | undefined;
-  private readonly sockets = new Set<Socket>();
+  private leaveRecipe: (() => void) | undefined;
+  /** Each with the function that stops listening to it. */
+  private readonly sockets = new Map<Socket, () => void>();
   /** Thrown by the engine itself while it served the task. */
   fault: unknown;
-  /** The task has done all that it had to, and its process is ending. */
+  /** The task's own process, once it has connected. */
+  main: Connection | undefined;
+  /** The task has done all that it had to. Its process is ending, unless it `stays`. */
   hasSucceeded = false;
+  stays = false;
+  hasSpoken = false;
+  wasRefused = false;
+  isDisconnected = false;
+  logFile: string | undefined;
 
+  /** `onNews` hears when the task has succeeded, and when its own process's connection ends. */
   constructor(
     private readonly context: SessionContext,
     private readonly job: TaskJob,
     private readonly outlet: Outlet,
-    private readonly onSuccess: () => void,
+    private readonly onNews: () => void,
+    private readonly admit?: Admission,
   ) {}
 
-  /** `parent` is the process that forks, and `onClose` hears when the new one's connection ends. */
-  expectProcess(handles: Handles, parent: Interpreter, onClose?: () => void): number {
-    return this.context.expect((socket, channel) => {
-      const python = new Interpreter(this.context.evaluator, channel, handles, parent);
-      python.operations = this.operations;
-      this.sockets.add(socket);
-      socket.on('data', (data) => {
-        channel.push(data);
-        this.serve(python);
-        const { behind } = this.outlet;
-        if (!behind) return;
-        socket.pause();
-        void behind.then(() => socket.resume());
-      });
-      socket.once('close', () => {
-        this.sockets.delete(socket);
-        onClose?.();
-      });
+  /** `parent` is the process that forks. */
+  expectProcess(handles: Handles, parent: Interpreter): number {
+    return this.context.expect((socket, channel) =>
+      this.attend({ socket, python: new Interpreter(this.context.evaluator, channel, handles, parent) }),
+    );
+  }
+
+  /** Gives the task to a process that is waiting for one. */
+  resume(connection: Connection, details: Wire): void {
+    this.attend(connection);
+    try {
+      connection.python.conversation.tell(details);
+    } catch (error) {
+      if (!(error instanceof PythonGone)) throw error;
+      connection.socket.destroy();
+    } finally {
+      connection.python.conversation.channel.block(false);
+    }
+  }
+
+  /** The first process is the task's own. */
+  private attend(connection: Connection): void {
+    const { socket, python } = connection;
+    if (!this.main && this.admit) this.leaveRecipe = python.enterRecipe();
+    this.main ??= connection;
+    python.operations = this.operations;
+    const onData = (data: Buffer): void => {
+      python.conversation.channel.push(data);
       this.serve(python);
-    });
+      const { behind } = this.outlet;
+      if (!behind) return;
+      socket.pause();
+      void behind.then(() => socket.resume());
+    };
+    const onClose = (): void => {
+      this.sockets.delete(socket);
+      if (connection !== this.main) return;
+      this.isDisconnected = true;
+      this.onNews();
+    };
+    this.sockets.set(socket, () => socket.off('data', onData).off('close', onClose));
+    socket.on('data', onData).once('close', onClose);
+    this.serve(python);
+  }
+
+  /** Frees the task's own process for another task. */
+  release(): Connection {
+    const main = this.main!;
+    this.sockets.get(main.socket)?.();
+    this.sockets.delete(main.socket);
+    this.leaveRecipe?.();
+    main.python.operations = {};
+    return main;
   }
 
   /** Forks that outlive their task lose their datastores. */
   close(): void {
-    for (const socket of this.sockets) socket.destroy();
+    for (const socket of this.sockets.keys()) socket.destroy();
   }
 
   private serve(python: Interpreter): void {
@@ -124,15 +188,35 @@ export class TaskSession {
     return store;
   }
 
+  /** A task that is refused starts again elsewhere, so what its recipe says waits until it is admitted. */
+  private parseOnTrial(python: Interpreter, dependencyData: Wire, admit: Admission): Store {
+    const { host } = this.context.evaluator;
+    const { log } = host;
+    const said: Parameters<Log>[] = [];
+    host.log = (...line) => void said.push(line);
+    try {
+      const store = this.parse(python, dependencyData);
+      this.wasRefused = !admit(store.flag(nameOf(this.job.task), 'network') ? undefined : logFolder(store));
+      if (this.wasRefused) python.conversation.channel.close();
+      return store;
+    } finally {
+      host.log = log;
+      if (!this.wasRefused) for (const line of said) log(...line);
+    }
+  }
+
   private readonly operations: Record<string, EngineOperation> = {
     'task.parse': (python, dependencyData: Wire) => {
-      const store = this.parse(python, dependencyData);
+      const { admit } = this;
+      this.hasSpoken = true;
+      const store = admit ? this.parseOnTrial(python, dependencyData, admit) : this.parse(python, dependencyData);
       const { handles } = python;
       return [handles.of(store), store.text('PN'), handles.pack(store.flag(nameOf(this.job.task), 'network'))];
     },
-    'task.succeeded': () => {
+    'task.succeeded': (_, stays: boolean) => {
       this.hasSucceeded = true;
-      this.onSuccess();
+      this.stays = stays;
+      this.onNews();
     },
     'task.fork': (python) => {
       const fixed = new Set(this.context.configurations.values());
@@ -153,7 +237,9 @@ export class TaskSession {
       const { signatures } = this;
       if (signatures) raisingOsErrors(() => this.context.writeSignature(path, signatures, task, fields));
     },
-    event: (_, event: string, fields: Record<string, unknown>) =>
-      this.outlet.report({ announcement: { event, fields } }),
+    event: (_, event: string, fields: Record<string, unknown>) => {
+      if (event === 'TaskStarted') this.logFile ??= String(fields.logfile);
+      this.outlet.report({ announcement: { event, fields } });
+    },
   };
 }

@@ -48,6 +48,11 @@ export class Conversation {
     }
   }
 
+  /** For a Python that is listening, and has asked nothing. */
+  tell(value: Wire): void {
+    this.send(VALUE, value, null);
+  }
+
   /** Handles a frame that Python sent of its own accord, as a task does. */
   serveFrame(): void {
     const last = this.takeFrame();

@@ -106,6 +106,16 @@ export class Interpreter implements Python, Caller {
 
   /** Forgets afterwards what the recipe defined and stored, so that no recipe depends on which was read before it. */
   withRecipe<Result>(work: () => Result): Result {
+    const leave = this.enterRecipe();
+    try {
+      return work();
+    } finally {
+      leave();
+    }
+  }
+
+  /** Like `withRecipe`, for work that ends when the result is called. */
+  enterRecipe(): () => void {
     const { definitions, isUnpredictable } = this;
     const mark = this.handles.mark();
     this.definitions = new Map(definitions);
@@ -115,16 +125,14 @@ export class Interpreter implements Python, Caller {
     }
     this.holdings.beginRecipe();
     this.conversation.notify('convect.code.enter_recipe');
-    try {
-      return work();
-    } finally {
+    return () => {
       this.definitions = definitions;
       this.isUnpredictable = isUnpredictable;
       this.lastSignatures = undefined;
       this.handles.releaseSince(mark);
       this.conversation.failures.clear();
       this.conversation.notify('convect.code.leave_recipe', mark);
-    }
+    };
   }
 
   /** A copy in a cycle of Python's objects would keep the whole variant in memory until Python next collects. */
