@@ -52,6 +52,8 @@ held_in_recipe: set[str] = set()
 _OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags", "hasOverrides"))
 # Set where the engine takes a while to answer; see `sleep_until_answered`.
 _await_frame: Callable[[], object] | None = None
+# What was read beyond a frame's end: a process that will `listen` may get a reply and the next value at once.
+_surplus = b""
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -136,16 +138,22 @@ def _read(size: int) -> bytes:
 
 def _receive() -> Any:
     """Each read sets aside as much memory as it asks for, and the system maps anything large afresh."""
-    global _ahead, _earlier
+    global _ahead, _earlier, _surplus
     _earlier, _ahead = _ahead, None
-    if _await_frame:
-        _await_frame()
-    start = _read(_USUAL_FRAME)
+    if _surplus:
+        start, _surplus = _surplus, b""
+    else:
+        if _await_frame:
+            _await_frame()
+        start = _read(_USUAL_FRAME)
     while len(start) < 4:
         start += _read(_USUAL_FRAME)
     missing = int.from_bytes(start[:4], "little") + 4 - len(start)
     if not missing:
         return loads(start[4:])
+    if missing < 0:
+        _surplus = start[missing:]
+        return loads(start[4:missing])
     pieces = [start[4:]]
     while missing > 0:
         pieces.append(_read(min(missing, _LARGEST_PIECE)))

@@ -2,7 +2,6 @@
 from __future__ import annotations
 
 import _signal  # type: ignore
-import functools
 import math
 import os
 import pickle
@@ -16,6 +15,7 @@ from typing import Any
 import bb
 import bb.build
 import bb.running.task
+import bb.siggen
 from bb.running import reads
 from convect import engine, failures, lifeline, processes, standby, traces, values
 
@@ -97,8 +97,16 @@ def _become_task(job: dict[str, Any]) -> None:
     bb.event.worker_pid = os.getpid()
 
 
-def _set_environment(d: Any, job: dict[str, Any]) -> None:
-    exported, own = reads.together(("exportedValues", d.handle), reads.flag(d, job["task"], "exports"))
+def _set_up_stamps(recipe: str, d: Any, settings: list[Any]) -> None:
+    """The engine has sent the settings ahead, for a generator that takes them in the usual way."""
+    generator = bb.parse.siggen
+    if type(generator).setup_datacache_from_datastore is bb.siggen.SignatureGenerator.setup_datacache_from_datastore:
+        generator._use_stamps(recipe, *settings)
+    else:
+        generator.setup_datacache_from_datastore(recipe, d)
+
+
+def _set_environment(d: Any, job: dict[str, Any], exported: dict[str, str], own: str | None) -> None:
     standby.set_environment({**exported, **job["environment"]})
     for name, value in job["environment"].items():
         d.setVar(name, value)
@@ -114,49 +122,56 @@ def _save_owners(d: Any) -> None:
     subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
 
 
-def _run(job: dict[str, Any], is_first: bool) -> int:
+def _run(job: dict[str, Any], is_first: bool, origin: standby.Origin | None) -> tuple[int, bool]:
+    """The exit status, and whether the process can take another task."""
     task, recipe = job["task"], job["recipe"]
     if job["umask"] is not None:
         os.umask(job["umask"])
     try:
         dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
-        handle, pn, network = engine.call("task.parse", dependency_data)
+        handle, pn, network, stamp_settings = engine.call("task.parse", dependency_data)
         d = values.store_of(handle)
-        bb.parse.siggen.setup_datacache_from_datastore(recipe, d)
+        _set_up_stamps(recipe, d, stamp_settings)
         bb.utils.set_process_name(f"{pn}:{task[3:]}")
         if not bb.utils.to_boolean(values.unpack(network)):
             engine.network_allowed = False
             if _is_local_user and is_first:
                 bb.utils.disable_network(*_real_ids)
-        _set_environment(d, job)
+        exported, own, *facts = reads.together(
+            ("exportedValues", d.handle), reads.flag(d, task, "exports"), *bb.running.task.first_reads(task, d))
+        _set_environment(d, job, exported, own)
         if job["restoring"] is not None:
             d.setVarFlag(task, "quieterrors", "1")
-        return bb.running.task.run(recipe, task, d, functools.partial(_save_owners, d) if job["fakeroot"] else None)
+        try:
+            status, stamp = bb.running.task.perform(recipe, task, d, *facts)
+        finally:
+            if job["fakeroot"]:
+                _save_owners(d)
+        if status != 0 or os.getpid() != bb.event.worker_pid:
+            return status, False
+        stays = origin is not None and origin.is_within_reach()
+        # The stamp comes last, after all that can fail.
+        engine.call("task.succeeded", stamp, stays)
+        return 0, stays
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
             bb.error(failures.explain(error))
-        return 1
+        return 1, False
+    finally:
+        sys.stdout.flush()
+        if engine.pending:
+            engine.flush()
 
 
 def _serve(job: dict[str, Any]) -> int:
     """Runs the task, and further ones for as long as they leave no trace."""
     _become_task(job)
     origin = standby.note_origin() if job["mayStay"] else None
-    is_first = True
-    while True:
-        stays = False
-        try:
-            status = _run(job, is_first)
-            if status == 0 and os.getpid() == bb.event.worker_pid:
-                stays = origin is not None and origin.is_within_reach()
-                engine.send("task.succeeded", stays)
-        finally:
-            sys.stdout.flush()
-            engine.flush()
-        if not (origin and stays and origin.restore()):
-            return status
+    status, stays = _run(job, True, origin)
+    while stays and origin and origin.restore():
         bb.utils.set_process_name("(standby)")
-        job, is_first = engine.listen(), False
+        status, stays = _run(engine.listen(), False, origin)
+    return status
 
 
 def start(job: dict[str, Any], finished: list[int]) -> int:

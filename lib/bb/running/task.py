@@ -7,7 +7,7 @@ import os
 import sys
 import time
 from types import SimpleNamespace
-from typing import Any, Callable, Iterator
+from typing import Any, Iterator
 
 import bb
 from bb.running import functions, reads, shell
@@ -92,22 +92,19 @@ def _prepare_event(event_class: Any, d: Any, *first: tuple[Any, ...]) -> tuple[l
     return handlers, SimpleNamespace(getVar=dict(zip(names, results[len(first):])).get), results[:len(first)]
 
 
-def run(fn: str, task: str, recipe: Any, settle: Callable[[], None] | None = None) -> int:
-    """`settle` saves what the task did, whatever its outcome. The stamp comes last, after all that can fail."""
-    try:
-        status, stamp = _perform(fn, task, recipe)
-    finally:
-        if settle:
-            settle()
+def first_reads(task: str, recipe: Any) -> list[tuple[Any, ...]]:
+    return [reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False)]
+
+
+def run(fn: str, task: str, recipe: Any) -> int:
+    status, stamp = perform(fn, task, recipe, *reads.together(*first_reads(task, recipe)))
     if stamp:
         engine.call("stamp.replace", stamp, [])
     return status
 
 
-def _perform(fn: str, task: str, recipe: Any) -> tuple[int, str | None]:
-    """The exit status, and the stamp that the task has earned."""
-    is_task, overrides = reads.together(
-        reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False))
+def perform(fn: str, task: str, recipe: Any, is_task: Any, overrides: str | None) -> tuple[int, str | None]:
+    """Takes the results of `first_reads`. Gives the exit status, and the stamp that the task has earned."""
     if not is_task:
         bb.event.fire(bb.build.TaskInvalid(task, fn, recipe), recipe)
         bb.error(f"No such task: {task}")

@@ -69,7 +69,9 @@ class SignatureGenerator:
 
     def setup_datacache_from_datastore(self, mcfn: str, d: Any) -> None:
         """A task knows only its own recipe."""
-        stamp, clean, extras = engine.call("stamp.settings", d.handle)
+        self._use_stamps(mcfn, *engine.call("stamp.settings", d.handle))
+
+    def _use_stamps(self, mcfn: str, stamp: str | None, clean: str | None, extras: dict[str, str | None]) -> None:
         tables = SimpleNamespace(stamp={mcfn: stamp}, stampclean={mcfn: clean}, stamp_extrainfo={mcfn: extras})
         self.datacaches = {mc_from_tid(mcfn): tables}
 

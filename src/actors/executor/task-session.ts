@@ -52,6 +52,11 @@ function logFolder(store: Store): string | undefined {
   }
 }
 
+function stampSettings(store: Store): Wire {
+  const extras = store.list(TASK_LIST).map((task) => [task, store.show(store.flag(nameOf(task), 'stamp-extra-info'))]);
+  return [store.text('STAMP'), store.text('STAMPCLEAN'), Object.fromEntries(extras) as Wire];
+}
+
 export class TaskSession {
   private signatures: Signatures | undefined;
   private leaveRecipe: (() => void) | undefined;
@@ -211,9 +216,12 @@ export class TaskSession {
       this.hasSpoken = true;
       const store = admit ? this.parseOnTrial(python, dependencyData, admit) : this.parse(python, dependencyData);
       const { handles } = python;
-      return [handles.of(store), store.text('PN'), handles.pack(store.flag(nameOf(this.job.task), 'network'))];
+      const stamps = stampSettings(store);
+      const network = handles.pack(store.flag(nameOf(this.job.task), 'network'));
+      return [handles.of(store), store.text('PN'), network, stamps];
     },
-    'task.succeeded': (_, stays: boolean) => {
+    'task.succeeded': (_, stamp: string | null, stays: boolean) => {
+      raisingOsErrors(() => replaceStamps(stamp, []));
       this.hasSucceeded = true;
       this.stays = stays;
       this.onNews();
@@ -225,13 +233,7 @@ export class TaskSession {
         python,
       );
     },
-    'stamp.settings': (python, handle: number) => {
-      const store = python.store(handle);
-      const extras = store
-        .list(TASK_LIST)
-        .map((task) => [task, store.show(store.flag(nameOf(task), 'stamp-extra-info'))]);
-      return [store.text('STAMP'), store.text('STAMPCLEAN'), Object.fromEntries(extras) as Wire];
-    },
+    'stamp.settings': (python, handle: number) => stampSettings(python.store(handle)),
     'stamp.replace': (_, stamp: string | null, masks: string[]) => raisingOsErrors(() => replaceStamps(stamp, masks)),
     'signature.write': (_, _recipe: string, task: string, path: string, fields: SignatureFields) => {
       const { signatures } = this;
