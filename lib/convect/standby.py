@@ -1,13 +1,14 @@
 """A task's process can take another task, provided that it is then as good as a new fork. See also standby.ts."""
 from __future__ import annotations
 
+import _socket
 import os
 
-import bb
 from convect import traces
 
 # Asking after this many processes costs about as much as the fork that it may save.
 _MOST_LOOKED_AT = 2000
+_ALL_GROUPS = 0xFFFFFFFF
 
 # The newest process id from before the task's first shell function, if it had one.
 _before_scripts: int | None = None
@@ -33,63 +34,73 @@ def note_script(text: str) -> None:
         _before_scripts = _newest_pid()
 
 
-def _is_in_our_session(pid: int) -> bool:
+def network_of(pid: int | str) -> int | None:
+    """None for a process that has ended, or that belongs to another user or task."""
     try:
-        return os.getsid(pid) == os.getpid()
-    except OSError as error:
-        return not isinstance(error, ProcessLookupError)
-
-
-def _may_have_left_processes(before: int) -> bool:
-    """They would be ended along with a later task. One may fork and end while we look, so we look until none is new."""
-    checked = before
-    while (newest := _newest_pid()) != checked:
-        if not checked < newest < before + _MOST_LOOKED_AT:
-            return True
-        if any(map(_is_in_our_session, range(checked + 1, newest + 1))):
-            return True
-        checked = newest
-    return checked == before
-
-
-def _network() -> int:
-    return os.stat("/proc/self/ns/net").st_ino
-
-
-class Origin:
-    """What the process was like when it had just been forked."""
-
-    def __init__(self) -> None:
-        self._environment = dict(os.environ)
-        self._umask = os.umask(0)
-        os.umask(self._umask)
-        self._descriptors = os.listdir("/proc/self/fd")
-        self._network = _network()
-
-    def is_within_reach(self) -> bool:
-        if not traces.is_spotless or os.listdir("/proc/self/fd") != self._descriptors:
-            return False
-        return _before_scripts is None or not _may_have_left_processes(_before_scripts)
-
-    def restore(self) -> bool:
-        """False if that failed. A script may have changed the network that it was given, or left a daemon in it."""
-        global _before_scripts
-        has_run_script, _before_scripts = _before_scripts is not None, None
-        os.umask(self._umask)
-        set_environment(self._environment)
-        return not has_run_script or _network() == self._network or bb.utils.kernel.renew_network()
-
-
-def note_origin() -> Origin | None:
-    """None where /proc does not tell enough."""
-    try:
-        return Origin()
+        return os.stat(f"/proc/{pid}/ns/net").st_ino
     except OSError:
         return None
 
 
+class _OwnNetwork:
+    """The kernel announces each change of its links, addresses and routes, which a script run by root can make."""
+
+    def __init__(self) -> None:
+        self.id = network_of("self")
+        self._news = _socket.socket(_socket.AF_NETLINK, _socket.SOCK_RAW | _socket.SOCK_NONBLOCK, _socket.NETLINK_ROUTE)
+        self._news.bind((0, _ALL_GROUPS))
+
+    def has_changed(self) -> bool:
+        try:
+            self._news.recv(1)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        return True
+
+
+class Origin:
+    """What the process was like before its first task began. Raises OSError where the kernel does not tell."""
+
+    def __init__(self, host_network: int | None) -> None:
+        self._network = _OwnNetwork() if network_of("self") != host_network else None
+        self._environment = dict(os.environ)
+        self._descriptors = os.listdir("/proc/self/fd")
+
+    def is_within_reach(self) -> bool:
+        if not traces.is_spotless or os.listdir("/proc/self/fd") != self._descriptors:
+            return False
+        if _before_scripts is None:
+            return True
+        return not (self._may_have_left_processes(_before_scripts) or self._network and self._network.has_changed())
+
+    def restore(self) -> None:
+        global _before_scripts
+        _before_scripts = None
+        set_environment(self._environment)
+
+    def _is_ours(self, pid: int) -> bool:
+        """One in our session would be ended along with a later task, and one in our network could be met there."""
+        try:
+            return os.getsid(pid) == os.getpid() or self._network is not None and network_of(pid) == self._network.id
+        except OSError as error:
+            return not isinstance(error, ProcessLookupError)
+
+    def _may_have_left_processes(self, before: int) -> bool:
+        """One may fork and end while we look, so we look until none is new."""
+        checked = before
+        while (newest := _newest_pid()) != checked:
+            if not checked < newest < before + _MOST_LOOKED_AT:
+                return True
+            if any(map(self._is_ours, range(checked + 1, newest + 1))):
+                return True
+            checked = newest
+        return checked == before
+
+
 def set_environment(wanted: dict[str, str]) -> None:
     """In its order, which a script can see."""
+    if list(os.environ.items()) == list(wanted.items()):
+        return
     for name in list(os.environ):
         del os.environ[name]
     for name, value in wanted.items():

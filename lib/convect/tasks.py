@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import _signal  # type: ignore
+import contextlib
 import math
 import os
 import pickle
@@ -26,18 +27,24 @@ _hashes: dict[str, tuple[str, str]] = {}
 # Under pseudo, the ids that a task sees are not the real ones.
 _real_ids = (0, 0)
 _is_local_user = False
+_usual_umask = 0o022
+_host_network: int | None = None
+# In a task's process that may stay for further tasks.
+_origin: standby.Origin | None = None
 # The processes that have no more to do, and have not been waited for.
 _leaving: list[int] = []
 
 
 def prepare(verbose: bool, ids: tuple[int, int]) -> bool:
     """Load once what each task would otherwise load for itself. Says whether a process might serve several tasks."""
-    global _real_ids, _is_local_user
+    global _real_ids, _is_local_user, _usual_umask, _host_network
     for name in ("prctl", "unshare"):
         bb.utils.kernel.libc_function(name)
     bb.build.verboseShellLogging = bb.build.verboseStdoutLogging = verbose
     _real_ids = ids
     _is_local_user = bb.utils.is_local_uid(str(ids[0]))
+    os.umask(_usual_umask := os.umask(0))
+    _host_network = standby.network_of("self")
     bb.msg.enter_task()
     processes.hold_for_tasks()
     processes.prepare_to_fork()
@@ -97,6 +104,19 @@ def _become_task(job: dict[str, Any]) -> None:
     bb.event.worker_pid = os.getpid()
 
 
+def _settle_in(uses_network: bool, may_stay: bool) -> None:
+    """For the first task. The engine gives a process further tasks only if none of them uses the network."""
+    global _origin
+    if uses_network:
+        return
+    engine.network_allowed = False
+    if _is_local_user:
+        bb.utils.disable_network(*_real_ids)
+    if may_stay and traces.is_spotless:
+        with contextlib.suppress(OSError):
+            _origin = standby.Origin(_host_network)
+
+
 def _set_up_stamps(recipe: str, d: Any, settings: list[Any]) -> None:
     """The engine has sent the settings ahead, for a generator that takes them in the usual way."""
     generator = bb.parse.siggen
@@ -122,21 +142,18 @@ def _save_owners(d: Any) -> None:
     subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
 
 
-def _run(job: dict[str, Any], is_first: bool, origin: standby.Origin | None) -> tuple[int, bool]:
+def _run(job: dict[str, Any], is_first: bool) -> tuple[int, bool]:
     """The exit status, and whether the process can take another task."""
     task, recipe = job["task"], job["recipe"]
-    if job["umask"] is not None:
-        os.umask(job["umask"])
+    os.umask(_usual_umask if job["umask"] is None else job["umask"])
     try:
         dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
         handle, pn, network, stamp_settings = engine.call("task.parse", dependency_data)
         d = values.store_of(handle)
         _set_up_stamps(recipe, d, stamp_settings)
         bb.utils.set_process_name(f"{pn}:{task[3:]}")
-        if not bb.utils.to_boolean(values.unpack(network)):
-            engine.network_allowed = False
-            if _is_local_user and is_first:
-                bb.utils.disable_network(*_real_ids)
+        if is_first:
+            _settle_in(bb.utils.to_boolean(values.unpack(network)), job["mayStay"])
         exported, own, *facts = reads.together(
             ("exportedValues", d.handle), reads.flag(d, task, "exports"), *bb.running.task.first_reads(task, d))
         _set_environment(d, job, exported, own)
@@ -149,7 +166,7 @@ def _run(job: dict[str, Any], is_first: bool, origin: standby.Origin | None) -> 
                 _save_owners(d)
         if status != 0 or os.getpid() != bb.event.worker_pid:
             return status, False
-        stays = origin is not None and origin.is_within_reach()
+        stays = _origin is not None and _origin.is_within_reach()
         # The stamp comes last, after all that can fail.
         engine.call("task.succeeded", stamp, stays)
         return 0, stays
@@ -166,11 +183,11 @@ def _run(job: dict[str, Any], is_first: bool, origin: standby.Origin | None) -> 
 def _serve(job: dict[str, Any]) -> int:
     """Runs the task, and further ones for as long as they leave no trace."""
     _become_task(job)
-    origin = standby.note_origin() if job["mayStay"] else None
-    status, stays = _run(job, True, origin)
-    while stays and origin and origin.restore():
+    status, stays = _run(job, True)
+    while stays and _origin:
+        _origin.restore()
         bb.utils.set_process_name("(standby)")
-        status, stays = _run(engine.listen(), False, origin)
+        status, stays = _run(engine.listen(), False)
     return status
 
 

@@ -104,11 +104,6 @@ def disable_network(uid: int | None = None, gid: int | None = None) -> None:
             os.close(descriptor)
 
 
-def renew_network() -> bool:
-    """After `disable_network`: move on to another empty namespace. Says whether that worked."""
-    return _call_libc("unshare", _CLONE_NEWNET) is None
-
-
 def enable_loopback_networking() -> None:
     """Bring up `lo` in a new network namespace; the kernel then gives it 127.0.0.1/8."""
     import socket
