@@ -133,10 +133,14 @@ def clean_stamp(task: str, d: Any) -> None:
 
 
 def sign_task(task: str, mcfn: str) -> str | None:
-    """Write the signature file, which comes before the stamp, and return the stamp's path."""
+    """Return the stamp's path. The signature file is written first: by the next call, which otherwise fails."""
     generator = bb.parse.siggen
     if not task.endswith("_setscene"):
-        generator.dump_sigtask(mcfn, task, generator.stampfile_base(mcfn), True)
+        arguments = mcfn, task, generator.stampfile_base(mcfn), True
+        if getattr(generator.dump_sigtask, "__func__", None) is bb.siggen.SignatureGeneratorBasic.dump_sigtask:
+            engine.send(*generator._order_sigtask(*arguments))
+        else:
+            generator.dump_sigtask(*arguments)
     return generator.stampfile_mcfn(task, mcfn)
 
 

@@ -14,9 +14,11 @@ let loading: Promise<SignatureWriter> | undefined;
 async function load(): Promise<SignatureWriter> {
   const zstd = await import('@bokuweb/zstd-wasm');
   await zstd.init();
+  const writer = randomBytes(6).toString('hex');
+  let drafts = 0;
   return (path, signatures, task, fields) => {
     const text = JSON.stringify({ ...fields, ...describeBaseHash(signatures, task) });
-    const draft = `${folderOf(path)}/sigtask.${randomBytes(6).toString('hex')}`;
+    const draft = `${folderOf(path)}/sigtask.${writer}${drafts++}`;
     try {
       writeFileSync(draft, zstd.compress(Buffer.from(text), 3));
       // Signature files also go into sstate folders that a group shares.

@@ -68,7 +68,6 @@ def _echoed() -> Iterator[None]:
 
 
 def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str) -> None:
-    shell.write_text(script, engine.call("showPythonFunction", d.handle, func))
     bb.debug(2, f"Executing python function {func}")
     try:
         text = f"def {func}(d):\n{body}"
@@ -91,9 +90,9 @@ def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str
 
 def run(func: str, d: Any, dirs: list[str] | None) -> None:
     outer = _working_directory()
-    flags, body, temp, task, pattern = reads.together(
+    flags, body, temp, task, pattern, listing = reads.together(
         reads.flags(d, func), reads.value(d, func, False), reads.value(d, "T"), reads.value(d, "BB_RUNTASK"),
-        reads.value(d, "BB_RUNFMT"))
+        reads.value(d, "BB_RUNFMT"), ("showIfPythonFunction", d.handle, func))
 
     def listed(flag: str) -> list[str]:
         return d.expand(flags.get(flag) or "").split()
@@ -120,6 +119,7 @@ def run(func: str, d: Any, dirs: list[str] | None) -> None:
         try:
             if inner:
                 os.chdir(inner)
+            shell.write_text(script, listing)
             _run_python(func, d, body, flags, script)
             if not inner and outer and _working_directory() != outer:
                 bb.warn(f"Task {func} changed cwd to {_working_directory()}")

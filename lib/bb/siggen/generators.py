@@ -203,6 +203,10 @@ class SignatureGeneratorBasic(SignatureGenerator):
 
     def dump_sigtask(self, mcfn: str, task: str, stampbase: str, runtime: Any) -> None:
         """`runtime` may be "customfile:STAMP", in which case `stampbase` is the whole path."""
+        engine.call(*self._order_sigtask(mcfn, task, stampbase, runtime))
+
+    def _order_sigtask(self, mcfn: str, task: str, stampbase: str, runtime: Any) -> tuple[Any, ...]:
+        """The message that has the engine write the file."""
         tid = f"{mcfn}:{task}"
         is_whole = bool(runtime) and tid in self.taskhash
         path = f"{stampbase}.{task}." + (f"sigdata.{self.get_unihash(tid)}" if is_whole
@@ -222,7 +226,7 @@ class SignatureGeneratorBasic(SignatureGenerator):
             fields["taint"] = taint
         with bb.utils.umask(0o002):
             bb.utils.mkdirhier(os.path.dirname(path))
-        engine.call("signature.write", mcfn, task, os.path.abspath(path), fields)
+        return "signature.write", mcfn, task, os.path.abspath(path), fields
 
 
 class SignatureGeneratorBasicHash(SignatureGeneratorBasic):

@@ -144,6 +144,10 @@ export const dataOperations: Record<string, EngineOperation> = {
   showEnvironment: on((store, _, all: boolean) => showEnvironment(store, all)),
   showShellFunction: on((store, _, name: string) => showShellFunction(store, nameOf(name))),
   showPythonFunction: on((store, _, name: string) => showPythonFunction(store, nameOf(name))),
+  showIfPythonFunction: on((store, _, text: string) => {
+    const name = nameOf(text);
+    return isTruthy(store.rawFlag(name, 'python')) && store.rawText(text) ? showPythonFunction(store, name) : '';
+  }),
 
   addTask: on((store, _, task: string, before: string | null, after: string | null) => {
     addTask(store, task, words(before), words(after));
