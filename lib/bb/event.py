@@ -16,6 +16,8 @@ worker_pid = 0
 Registered, AlreadyRegistered = 10, 14
 # Handlers that were registered as Python callables, by name.
 _callables: dict[str, Any] = {}
+# How often this process has added a handler.
+registrations = 0
 
 
 class Event:
@@ -82,6 +84,8 @@ def fire_from_engine(handlers: list[str], kind: str, args: list[Any], handle: in
 def register(name: str, handler: Any, mask: Any = None, filename: str | None = None, lineno: int | None = None,
              data: Any = None) -> int:
     """Add a handler, given as a function or as the text of its body, to the datastore `data`."""
+    global registrations
+    registrations += 1
     if data is None:
         raise TypeError("bb.event.register needs data=, the datastore whose events the handler should hear")
     text = f"def {name}(e, d):\n{handler}" if isinstance(handler, str) else ""

@@ -17,7 +17,6 @@ import bb
 import bb.build
 import bb.running.task
 import bb.siggen
-from bb.running import reads
 from convect import engine, failures, lifeline, processes, standby, traces, values
 
 # By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
@@ -126,11 +125,13 @@ def _set_up_stamps(recipe: str, d: Any, settings: list[Any]) -> None:
         generator.setup_datacache_from_datastore(recipe, d)
 
 
-def _set_environment(d: Any, job: dict[str, Any], exported: dict[str, str], own: str | None) -> None:
-    standby.set_environment({**exported, **job["environment"]})
+def _set_environment(d: Any, job: dict[str, Any], has_own_exports: bool) -> None:
+    """It comes with the next reply, and so before any of the layers' code runs."""
+    engine.send("task.export", d.handle)
     for name, value in job["environment"].items():
         d.setVar(name, value)
         d.setVarFlag(name, "export", "1")
+    own = has_own_exports and d.getVarFlag(job["task"], "exports")
     for name in (own or "").split():
         d.setVarFlag(name, "export", "1")
         if (value := d.getVar(name)) is not None:
@@ -148,19 +149,18 @@ def _run(job: dict[str, Any], is_first: bool) -> tuple[int, bool]:
     os.umask(_usual_umask if job["umask"] is None else job["umask"])
     try:
         dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
-        handle, pn, network, stamp_settings = engine.call("task.parse", dependency_data)
+        handle, stamp_settings, *facts = engine.call("task.parse", dependency_data)
+        pn, network, exports, is_task, overrides = map(values.unpack, facts)
         d = values.store_of(handle)
         _set_up_stamps(recipe, d, stamp_settings)
         bb.utils.set_process_name(f"{pn}:{task[3:]}")
         if is_first:
-            _settle_in(bb.utils.to_boolean(values.unpack(network)), job["mayStay"])
-        exported, own, *facts = reads.together(
-            ("exportedValues", d.handle), reads.flag(d, task, "exports"), *bb.running.task.first_reads(task, d))
-        _set_environment(d, job, exported, own)
+            _settle_in(bb.utils.to_boolean(network), job["mayStay"])
+        _set_environment(d, job, bool(exports))
         if job["restoring"] is not None:
             d.setVarFlag(task, "quieterrors", "1")
         try:
-            status, stamp = bb.running.task.perform(recipe, task, d, *facts)
+            status, stamp = bb.running.task.perform(recipe, task, d, is_task, overrides)
         finally:
             if job["fakeroot"]:
                 _save_owners(d)

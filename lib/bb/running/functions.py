@@ -90,9 +90,10 @@ def _run_python(func: str, d: Any, body: str, flags: dict[str, Any], script: str
 
 def run(func: str, d: Any, dirs: list[str] | None) -> None:
     outer = _working_directory()
-    flags, body, temp, task, pattern, listing = reads.together(
+    flags, body, temp, task, pattern, text, verbose = reads.together(
         reads.flags(d, func), reads.value(d, func, False), reads.value(d, "T"), reads.value(d, "BB_RUNTASK"),
-        reads.value(d, "BB_RUNFMT"), ("showIfPythonFunction", d.handle, func))
+        reads.value(d, "BB_RUNFMT"), ("showScriptAhead", d.handle, func, bool(dirs)),
+        reads.value(d, "BB_VERBOSE_LOGS", False))
 
     def listed(flag: str) -> list[str]:
         return d.expand(flags.get(flag) or "").split()
@@ -115,11 +116,14 @@ def run(func: str, d: Any, dirs: list[str] | None) -> None:
     locks = listed("lockfiles")
     with bb.utils.fileslocked(locks) if locks else contextlib.nullcontext():
         if not flags.get("python"):
-            return shell.run(func, d, flags, script, inner)
+            if text is None:
+                text = engine.call("showScript", d.handle, func)
+            is_verbose = bool(verbose and bb.utils.to_boolean(d.getVar("BB_VERBOSE_LOGS")))
+            return shell.run(func, d, flags, text, script, inner, temp, is_verbose)
         try:
             if inner:
                 os.chdir(inner)
-            shell.write_text(script, listing)
+            shell.write_text(script, text or "")
             _run_python(func, d, body, flags, script)
             if not inner and outer and _working_directory() != outer:
                 bb.warn(f"Task {func} changed cwd to {_working_directory()}")

@@ -11,7 +11,6 @@ from typing import Any
 import bb
 import bb.process
 import bb.progress
-from bb.running import reads
 from convect import code, standby, traces
 
 PRELUDE = """#!/bin/sh
@@ -127,12 +126,9 @@ def write_text(path: str, text: str, mode: int = os.O_TRUNC) -> None:
         os.close(descriptor)
 
 
-def run(func: str, d: Any, flags: dict[str, Any], script: str, folder: str | None) -> None:
-    # The shell sets PWD for itself.
-    d.delVarFlag("PWD", "export")
-    verbose, text, temp = reads.together(
-        reads.value(d, "BB_VERBOSE_LOGS"), ("showShellFunction", d.handle, func), reads.value(d, "T"))
-    traced = bb.build.verboseShellLogging or bool(bb.utils.to_boolean(verbose))
+def run(func: str, d: Any, flags: dict[str, Any], text: str, script: str, folder: str | None, temp: str,
+        is_verbose: bool) -> None:
+    traced = bb.build.verboseShellLogging or is_verbose
     entering = f"cd {shlex.quote(folder)}\n" if folder else ""
     write_text(script, PRELUDE + text + "set -x\n" * traced + f"{entering}{func}\n{_ENDING}")
     os.chmod(script, 0o775)

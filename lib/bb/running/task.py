@@ -84,27 +84,29 @@ def _logging_to(handler: _LogFile, path: str, link: str) -> Iterator[None]:
                 bb.utils.remove(link)
 
 
-def _prepare_event(event_class: Any, d: Any, *first: tuple[Any, ...]) -> tuple[list[str], Any, list[Any]]:
-    """In one trip: the event's handlers, a stand-in for `d` from which to make it, and the results of `first`."""
-    names = event_class.variables
-    *results, handlers = reads.together(
-        *first, *[reads.value(d, name) for name in names], ("handlers", d.handle, bb.event.kind_of(event_class)))
-    return handlers, SimpleNamespace(getVar=dict(zip(names, results[len(first):])).get), results[:len(first)]
+def _handlers(event_class: type, d: Any) -> tuple[Any, ...]:
+    return "handlers", d.handle, bb.event.kind_of(event_class)
 
 
-def first_reads(task: str, recipe: Any) -> list[tuple[Any, ...]]:
-    return [reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False)]
+def _event_reads(d: Any) -> list[tuple[Any, ...]]:
+    return [reads.value(d, name) for name in bb.build.TaskBase.variables]
+
+
+def _stand_in(found: list[Any]) -> Any:
+    """Takes the results of `_event_reads`, and serves as the datastore from which to make an event."""
+    return SimpleNamespace(getVar=dict(zip(bb.build.TaskBase.variables, found)).get)
 
 
 def run(fn: str, task: str, recipe: Any) -> int:
-    status, stamp = perform(fn, task, recipe, *reads.together(*first_reads(task, recipe)))
+    facts = reads.together(reads.flag(recipe, task, "task", False), reads.value(recipe, "OVERRIDES", False))
+    status, stamp = perform(fn, task, recipe, *facts)
     if stamp:
         engine.call("stamp.replace", stamp, [])
     return status
 
 
 def perform(fn: str, task: str, recipe: Any, is_task: Any, overrides: str | None) -> tuple[int, str | None]:
-    """Takes the results of `first_reads`. Gives the exit status, and the stamp that the task has earned."""
+    """Takes the [task] flag and OVERRIDES, unexpanded. Gives the exit status, and the stamp that was earned."""
     if not is_task:
         bb.event.fire(bb.build.TaskInvalid(task, fn, recipe), recipe)
         bb.error(f"No such task: {task}")
@@ -112,11 +114,14 @@ def perform(fn: str, task: str, recipe: Any, is_task: Any, overrides: str | None
     d = recipe.createCopy()
     d.setVar("BB_FILENAME", fn)
     d.setVar("OVERRIDES", f"task-{task[3:].replace('_', '-')}:{overrides}")
-    _, niceness, io_niceness, folder, pattern, before, after, nostamp, selfstamp = reads.together(
+    registrations = bb.event.registrations
+    (_, niceness, io_niceness, folder, pattern, before, after, nostamp, selfstamp, flags, at_start, at_end,
+     *found) = reads.together(
         ("expandKeys", d.handle, d.handle),
         *[reads.value(d, name) for name in ("BB_TASK_NICE_LEVEL", "BB_TASK_IONICE_LEVEL", "T", "BB_LOGFMT")],
         reads.flag(d, task, "prefuncs"), reads.flag(d, task, "postfuncs"),
-        reads.flag(d, task, "nostamp", False), reads.flag(d, task, "selfstamp", False))
+        reads.flag(d, task, "nostamp", False), reads.flag(d, task, "selfstamp", False), reads.flags(d, task),
+        _handlers(bb.build.TaskStarted, d), _handlers(bb.build.TaskSucceeded, d), *_event_reads(d))
     _set_priorities(d, niceness, io_niceness)
     path, link = _name_log(task, folder, pattern)
     d.setVar("BB_LOGFILE", path)
@@ -125,14 +130,14 @@ def perform(fn: str, task: str, recipe: Any, is_task: Any, overrides: str | None
 
     is_stamped = not nostamp and not selfstamp
     # BitBake keeps them until the task succeeds, and so trusts half-overwritten output if the edit is undone.
-    old_stamps = bb.build.clean_masks(task, fn) if is_stamped else []
-    handlers, known, (_, flags) = _prepare_event(
-        bb.build.TaskStarted, d, ("stamp.replace", None, old_stamps), reads.flags(d, task))
+    # Without handlers, nothing runs before the next trip.
+    if is_stamped:
+        (engine.call if at_start else engine.send)("stamp.replace", None, bb.build.clean_masks(task, fn))
 
     log = _LogFile()
     try:
         with _logging_to(log, path, link):
-            bb.event.fire_at(handlers, bb.build.TaskStarted(task, fn, path, flags, known), d)
+            bb.event.fire_at(at_start, bb.build.TaskStarted(task, fn, path, flags, _stand_in(found)), d)
             for func in (*(before or "").split(), task, *(after or "").split()):
                 bb.build.exec_func(func, d)
     except (Exception, SystemExit) as error:
@@ -145,6 +150,7 @@ def perform(fn: str, task: str, recipe: Any, is_task: Any, overrides: str | None
                       else bb.build.TaskFailed(task, fn, path, d, shown), d)
         return 1, None
 
-    handlers, known, _ = _prepare_event(bb.build.TaskSucceeded, d)
-    bb.event.fire_at(handlers, bb.build.TaskSucceeded(task, fn, path, known), d)
+    if at_end or registrations != bb.event.registrations:
+        at_end, *found = reads.together(_handlers(bb.build.TaskSucceeded, d), *_event_reads(d))
+    bb.event.fire_at(at_end, bb.build.TaskSucceeded(task, fn, path, _stand_in(found)), d)
     return 0, bb.build.sign_task(task, fn) if is_stamped else None

@@ -1,4 +1,4 @@
-/** A warm Python that has read the configuration and forks a process for each task. Fakeroot tasks have their own. */
+/** A warm Python that has read the configuration and forks the tasks' processes. Fakeroot tasks have their own. */
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';

@@ -1,18 +1,12 @@
 /** The engine's side of one running task: its datastore, and a connection for its process and for each fork of it. */
 import type { Socket } from 'node:net';
-import { resolve } from 'node:path';
 import { nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
-import { AlreadyReported, isMetadataFailure, MetadataError } from '../../core/errors.js';
 import { Level, type Log } from '../../core/log.js';
-import { SKIPPED } from '../../core/recipe/reader.js';
-import { TASK_LIST } from '../../core/recipe/tasks.js';
-import { readRecipe } from '../../core/recipe/variants.js';
 import type { Signatures } from '../../core/signature/base-hash.js';
-import { inputValues } from '../../core/signature/signature-file.js';
 import { explain, raisingOsErrors } from '../messages.js';
 import { type Channel, PythonGone } from '../python/channel.js';
-import type { EngineOperation } from '../python/data-operations.js';
+import { type EngineOperation, exportedValues } from '../python/data-operations.js';
 import type { Evaluator } from '../python/evaluator.js';
 import type { Handles } from '../python/handles.js';
 import { Interpreter } from '../python/interpreter.js';
@@ -21,6 +15,7 @@ import type { SignatureFields, SignatureWriter } from '../signature-files.js';
 import { replaceStamps } from '../stamps.js';
 import type { Outlet } from './outlet.js';
 import type { TaskJob } from './protocol.js';
+import { firstFacts, logFolder, readForTask, stampSettings } from './task-recipe.js';
 
 /** Takes the connection that a process is about to open. */
 export type Welcome = (socket: Socket, channel: Channel) => void;
@@ -41,21 +36,6 @@ export interface Connection {
 
 /** Says whether a process may go on with a task that has this ${T}. Undefined stands for a task that needs a new one. */
 export type Admission = (folder: string | undefined) => boolean;
-
-function logFolder(store: Store): string | undefined {
-  try {
-    const folder = store.text('T');
-    return folder ? resolve(folder) : undefined;
-  } catch (error) {
-    if (isMetadataFailure(error)) return undefined;
-    throw error;
-  }
-}
-
-function stampSettings(store: Store): Wire {
-  const extras = store.list(TASK_LIST).map((task) => [task, store.show(store.flag(nameOf(task), 'stamp-extra-info'))]);
-  return [store.text('STAMP'), store.text('STAMPCLEAN'), Object.fromEntries(extras) as Wire];
-}
 
 export class TaskSession {
   private signatures: Signatures | undefined;
@@ -165,42 +145,14 @@ export class TaskSession {
     }
   }
 
-  /** The recipe is read again for each task, since its Python may look at the task or at what earlier tasks wrote. */
-  private parse(python: Interpreter, dependencyData: Wire): Store {
-    const { evaluator, configurations } = this.context;
-    const { recipe, task, planned, hash, unihash } = this.job;
-    const base = configurations.get(recipe.mc)!.copy();
-    base.set('BB_TASKDEPDATA', python.handles.unpack(dependencyData));
-    base.set('BB_CURRENTTASK', task.replaceAll('do_', ''));
-    let baseHash;
-    const sign = (store: Store, variant: string): void => {
-      const { hashes, signatures } = evaluator.sign(store, recipe.file, variant);
-      baseHash = hashes.get(planned.task);
-      this.signatures = signatures;
-    };
-    const store = readRecipe(evaluator.reader, base, recipe, { only: recipe.variant, sign }).get(recipe.variant);
-    if (!store) throw new MetadataError(`${recipe.file} no longer has the variant ${recipe.variant}`);
-    if (baseHash !== planned.baseHash && store.text('BB_HASH_IGNORE_MISMATCH') !== '1') {
-      const skipped = store.rawText(SKIPPED);
-      if (skipped) throw new MetadataError(`${recipe.file} skips itself now that its task is about to run: ${skipped}`);
-      this.outlet.report({
-        mismatch: { hash: baseHash, values: this.signatures ? inputValues(this.signatures, planned.task) : {} },
-      });
-      throw new AlreadyReported();
-    }
-    store.set('BB_TASKHASH', hash);
-    store.set('BB_UNIHASH', unihash);
-    return store;
-  }
-
   /** A task that is refused starts again elsewhere, so what its recipe says waits until it is admitted. */
-  private parseOnTrial(python: Interpreter, dependencyData: Wire, admit: Admission): Store {
+  private parseOnTrial(python: Interpreter, parse: () => Store, admit: Admission): Store {
     const { host } = this.context.evaluator;
     const { log } = host;
     const said: Parameters<Log>[] = [];
     host.log = (...line) => void said.push(line);
     try {
-      const store = this.parse(python, dependencyData);
+      const store = parse();
       this.wasRefused = !admit(store.flag(nameOf(this.job.task), 'network') ? undefined : logFolder(store));
       if (this.wasRefused) python.conversation.channel.close();
       return store;
@@ -212,13 +164,21 @@ export class TaskSession {
 
   private readonly operations: Record<string, EngineOperation> = {
     'task.parse': (python, dependencyData: Wire) => {
-      const { admit } = this;
-      this.hasSpoken = true;
-      const store = admit ? this.parseOnTrial(python, dependencyData, admit) : this.parse(python, dependencyData);
+      const { admit, context, job, outlet } = this;
       const { handles } = python;
-      const stamps = stampSettings(store);
-      const network = handles.pack(store.flag(nameOf(this.job.task), 'network'));
-      return [handles.of(store), store.text('PN'), network, stamps];
+      const parse = (): Store => {
+        const base = context.configurations.get(job.recipe.mc)!;
+        const read = readForTask(context.evaluator, base, job, handles.unpack(dependencyData), outlet);
+        this.signatures = read.signatures;
+        return read.store;
+      };
+      this.hasSpoken = true;
+      const store = admit ? this.parseOnTrial(python, parse, admit) : parse();
+      return [handles.of(store), stampSettings(store), ...firstFacts(store, job).map((fact) => handles.pack(fact))];
+    },
+    'task.export': (python, handle: number) => {
+      const environment = { ...exportedValues(python.store(handle), python), ...this.job.environment };
+      python.conversation.notify('convect.standby.set_environment', environment);
     },
     'task.succeeded': (_, stamp: string | null, stays: boolean) => {
       raisingOsErrors(() => replaceStamps(stamp, []));

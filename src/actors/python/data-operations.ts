@@ -7,6 +7,8 @@ import {
   exportedNames,
   showEnvironment,
   showPythonFunction,
+  showScript,
+  showScriptAhead,
   showShellFunction,
   showVariable,
 } from '../../core/data/listing.js';
@@ -51,7 +53,7 @@ function expandWithFacts(store: Store, text: string, label?: string): [value: st
   return [value as string, [read, texts(facts.flatMap((one) => one.calls)), tests]];
 }
 
-function exportedValues(store: Store, python: Interpreter): Wire {
+export function exportedValues(store: Store, python: Interpreter): Record<string, string> {
   const entries = exportedNames(store).flatMap((name): [string, string][] => {
     try {
       const value = store.show(store.value(name));
@@ -144,9 +146,9 @@ export const dataOperations: Record<string, EngineOperation> = {
   showEnvironment: on((store, _, all: boolean) => showEnvironment(store, all)),
   showShellFunction: on((store, _, name: string) => showShellFunction(store, nameOf(name))),
   showPythonFunction: on((store, _, name: string) => showPythonFunction(store, nameOf(name))),
-  showIfPythonFunction: on((store, _, text: string) => {
-    const name = nameOf(text);
-    return isTruthy(store.rawFlag(name, 'python')) && store.rawText(text) ? showPythonFunction(store, name) : '';
+  showScript: on((store, _, name: string) => showScript(store, nameOf(name))),
+  showScriptAhead: on((store, _, name: string, hasOwnFolders: boolean) => {
+    return showScriptAhead(store, nameOf(name), hasOwnFolders);
   }),
 
   addTask: on((store, _, task: string, before: string | null, after: string | null) => {

@@ -143,6 +143,23 @@ export function showPythonFunction(store: Store, name: Name): string {
   return [texts[0], `${name.text}(d)\n\n`, ...texts.slice(1)].join('');
 }
 
+/** The middle of a shell function's run script. The shell sets PWD for itself. */
+export function showScript(store: Store, name: Name): string {
+  store.deleteFlag(nameOf('PWD'), 'export');
+  return showShellFunction(store, name);
+}
+
+/**
+ * A function's text for its run script, before its folders are made and its locks taken. Null for a shell function that
+ * has any, since its inline Python may look at them.
+ */
+export function showScriptAhead(store: Store, name: Name, hasOwnFolders: boolean): string | null {
+  const has = (flag: string): boolean => isTruthy(store.rawFlag(name, flag));
+  if (!store.rawText(name.text)) return null;
+  if (has('python')) return showPythonFunction(store, name);
+  return hasOwnFolders || ['dirs', 'cleandirs', 'lockfiles'].some(has) ? null : showScript(store, name);
+}
+
 export function exportedNames(store: Store): Name[] {
   return visible(namesWithExportFlags(store)).filter((name) => isExported(store, name));
 }
