@@ -206,17 +206,23 @@ export class Store implements Variables {
   /** Like d.setVar: the value replaces pending edits and the active conditional values too. */
   set(text: string, value: Value, origin?: Origin): void {
     const name = nameOf(text);
+    let remembersOverrides = false;
     if (!name.shape.edit && !name.shape.hasOldSyntax) {
       this.expander.noteIfUnsettled(name);
       const candidates = this.conditionalsOf(name);
       if (candidates) {
+        const wasUnsettled = !this.expander.settledOverrides;
         const overrides = this.expander.overrides();
-        for (const one of candidates.slice()) if (overrides.allActive(one.when)) this.unset(one.name, origin);
+        const active = candidates.filter((one) => overrides.allActive(one.when));
+        for (const one of active) this.unset(one.name, origin);
+        remembersOverrides = this.isForgetful && wasUnsettled && active.length === 0;
         this.conditionals.replace(name, undefined);
       }
       if (this.lookup(name)?.edits.length) this.write(name, 'dropEdits', undefined, null);
     }
     this.assign(name, value, origin);
+    // BitBake forgets at the start of a write, so what the write itself expands is kept, and hides a parent's changes.
+    if (remembersOverrides && this.expander.settledOverrides) this.text('OVERRIDES');
   }
 
   /** An assignment statement: it leaves edits and conditional values alone. */
