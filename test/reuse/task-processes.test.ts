@@ -75,7 +75,8 @@ describe('the next task gets a new process after', () => {
     ['a change of an object from the datastore', python('d.getVar("BB_TASK_LOGGER").setLevel(50)')],
     ['a file that is left open', python('loop = [open(d.getVar("FILE"))]', 'loop.append(loop)')],
     ['a lower priority', 'BB_TASK_NICE_LEVEL = "19"'],
-    ['a script that names its parent', shell('renice -n 19 -p $PPID')],
+    // Only root may do that to a process in a user namespace.
+    ['a script that names its parent', shell('renice -n 19 -p $PPID || true')],
     ['a task that may use the network', 'do_build[network] = "1"'],
     ['a log outside ${T}', 'BB_LOGFMT = "../../log.{task}.{pid}"'],
   ])('%s', async (_, recipe) => {
