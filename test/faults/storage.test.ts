@@ -101,7 +101,7 @@ describe.skipIf(!canMount)('a disk (needs user namespaces)', () => {
     const build = smallLayer(`BB_NO_NETWORK = "0"\nPREMIRRORS = ""\nSRC_URI:pn-lib = "http://127.0.0.1:${port}/big"`);
     build.add('meta/recipes/lib_1.0.bb', 'do_fetch[network] = "1"\n');
     const script = `mkdir downloads && mount -t tmpfs -o size=100k none downloads; bitbake -c fetch lib
-      mount -o remount,size=1m downloads; bitbake -c fetch lib`;
+      mount --options-mode ignore -o remount,size=1m downloads; bitbake -c fetch lib`;
     const { status, output } = await withOwnMounts(build, script).ended;
     expect([status, output]).toEqual([0, expect.stringMatching(/do_fetch: .*no space left on device/i)]);
     expect(build.read('tmp/work/lib-1.0-r0/source/big')).toHaveLength(300_000);
