@@ -75,9 +75,10 @@ def explain(error: BaseException) -> str:
     """A failure in a task, for its log."""
     if isinstance(error, bb.process.ExecutionError):
         return str(error)
-    headline = str(error) if hasattr(error, "engine_error") else f"{type(error).__name__}: {_detail(error)}"
+    is_from_engine = hasattr(error, "engine_error")
+    headline = str(error) if is_from_engine else f"{type(error).__name__}: {_detail(error)}"
     lines = _show_frames(_frames(error))
-    if not lines and not isinstance(error, OSError):
+    if not lines and not is_from_engine and not isinstance(error, OSError):
         lines = "".join(traceback.format_tb(error.__traceback__)).splitlines()
     return "\n  ".join([headline, *lines])
 

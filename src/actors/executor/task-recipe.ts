@@ -68,3 +68,10 @@ export function firstFacts(store: Store, job: TaskJob): Value[] {
     store.raw(nameOf('OVERRIDES')),
   ];
 }
+
+export function checkEnvironment(store: Store, environment: Readonly<Record<string, string>>): void {
+  for (const [name, value] of Object.entries(environment)) {
+    const fault = /[=\0]/.test(name) ? 'its name holds = or NUL' : value.includes('\0') && 'its value holds NUL';
+    if (fault) throw new MetadataError(`${store.text('FILE')}: cannot export ${name}: ${fault}`);
+  }
+}

@@ -15,7 +15,7 @@ import type { SignatureFields, SignatureWriter } from '../signature-files.js';
 import { replaceStamps } from '../stamps.js';
 import type { Outlet } from './outlet.js';
 import type { TaskJob } from './protocol.js';
-import { firstFacts, logFolder, readForTask, stampSettings } from './task-recipe.js';
+import { checkEnvironment, firstFacts, logFolder, readForTask, stampSettings } from './task-recipe.js';
 
 /** Takes the connection that a process is about to open. */
 export type Welcome = (socket: Socket, channel: Channel) => void;
@@ -177,7 +177,9 @@ export class TaskSession {
       return [handles.of(store), stampSettings(store), ...firstFacts(store, job).map((fact) => handles.pack(fact))];
     },
     'task.export': (python, handle: number) => {
-      const environment = { ...exportedValues(python.store(handle), python), ...this.job.environment };
+      const store = python.store(handle);
+      const environment = { ...exportedValues(store, python), ...this.job.environment };
+      checkEnvironment(store, environment);
       python.conversation.notify('convect.standby.set_environment', environment);
     },
     'task.succeeded': (_, stamp: string | null, stays: boolean) => {

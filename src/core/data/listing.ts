@@ -55,13 +55,20 @@ function showFailure(name: Name, error: Error): string {
   return `${head} which triggered exception ${error.cause.message}\n${chain}\n`;
 }
 
+/** BitBake's script fails here too, by running the message's second line as a command. */
+function failScript(name: Name, error: Error): string {
+  const text = showFailure(name, error);
+  if (text.indexOf('\n') === text.length - 1) return text;
+  return `printf %s '${text.slice('# '.length).replaceAll("'", `'\\''`)}' >&2\nfalse\n`;
+}
+
 /** Backslashes are left alone, which layers rely on. */
 function quote(text: string): string {
   return `"${text.replace(/["`$]/g, '\\$&').replaceAll('\n', ' \\\n')}"`;
 }
 
 /** One variable or shell function. `all` includes what is not exported, and puts the history first. */
-export function showVariable(store: Store, name: Name, all: boolean): string {
+export function showVariable(store: Store, name: Name, all: boolean, onFailure = showFailure): string {
   if (isPythonFunction(store, name)) return '';
   const isShell = isFunction(store, name);
   const exported = toBoolean(store.flag(name, 'export'), `${name.text}[export]`);
@@ -72,7 +79,7 @@ export function showVariable(store: Store, name: Name, all: boolean): string {
     value = store.show(store.value(name));
   } catch (error) {
     if (!isMetadataFailure(error)) throw error;
-    return showFailure(name, error);
+    return onFailure(name, error);
   }
   if (!all && NO_SHELL_NAME.test(name.text)) return '';
   const history = all ? showHistory(store, name, store.raw(name)) : '';
@@ -130,7 +137,7 @@ function reachedFunctions(store: Store, first: Name, isPython: boolean): Name[] 
 /** The exported variables, a shell function, and the functions that it calls. */
 export function showShellFunction(store: Store, name: Name): string {
   const variables = visible(namesWithExportFlags(store)).filter((one) => !isFunction(store, one));
-  const show = (one: Name): string => showVariable(store, one, false);
+  const show = (one: Name): string => showVariable(store, one, false, failScript);
   return `${variables.map(show).join('')}\n${reachedFunctions(store, name, false).map(show).join('')}`;
 }
 
