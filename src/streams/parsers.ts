@@ -70,7 +70,10 @@ export class Parsers {
         return { logs: [{ level: Level.error, text }], parsed: undefined };
       };
       const run = async (job: ParseJob): Promise<ParseResult> => {
-        const result = await pool[job.share ? 'runAlone' : 'run']({ seed, analyses, job }).catch(failed);
+        const seeded = { seed, analyses, job };
+        // A thread that dies takes along the job that was waiting in it. Only a second try tells which was to blame.
+        const again = (error: Error) => (this.ending ? Promise.reject(error) : pool.runAlone(seeded));
+        const result = await (job.share ? pool.runAlone(seeded) : pool.run(seeded).catch(again)).catch(failed);
         if (result.analyses) cache?.add(result.analyses);
         return result;
       };

@@ -169,6 +169,15 @@ def hoard(d):
     expect(outcome).toEqual({ status: 1, output: expect.stringMatching(message) });
   });
 
+  it('in a parser thread fails no other recipe', async () => {
+    const build = new BuildDirectory({
+      'meta/recipes/a_1.0.bb': `${GREED}python () {\n    hoard(d)\n}`,
+      ...Object.fromEntries(['b', 'c', 'd'].map((name) => [`meta/recipes/${name}_1.0.bb`, ''])),
+    });
+    const { status, output } = await build.run(['-p'], { env: { NODE_OPTIONS: '--max-old-space-size=100' } });
+    expect([status, output.match(/\w+_1.0.bb(?=: the thread)/g)]).toEqual([1, ['a_1.0.bb']]);
+  });
+
   it("in a task's Python names the task", async () => {
     const build = new BuildDirectory({ 'meta/recipes/a_1.0.bb': 'python do_build() {\n    bytes(1 << 60)\n}' });
     expect((await build.run(['a'])).output).toMatch(/a-1.0-r0 do_build: .*MemoryError/);
