@@ -1,6 +1,7 @@
 /** Standard output and standard error, with a footer that stays below the messages on a terminal. */
 import { Level } from '../../core/log.js';
 import { drained } from './drained.js';
+import { gather, writeGathered } from './gathering.js';
 import { runOnTerminal, type TerminalRequest } from './lend-terminal.js';
 
 export const REDRAW_MS = 100;
@@ -69,6 +70,7 @@ export class Terminal implements Screen {
   print(text: string, stream: NodeJS.WriteStream = process.stdout): void {
     if (this.withheld) return void this.withheld.push([text, stream]);
     this.erase();
+    writeGathered();
     if (!this.isClosed) stream.write(`${text}\n`);
   }
 
@@ -77,6 +79,8 @@ export class Terminal implements Screen {
     text: string,
     stream: NodeJS.WriteStream = level >= Level.errorOnce ? process.stderr : process.stdout,
   ): void {
+    if (level === Level.note && stream === process.stdout && !stream.isTTY && !this.isClosed)
+      return gather(`${formatMessage(level, text)}\n`);
     const prefix = prefixOf(level);
     const colour = stream.isTTY && this.isInteractive && !process.env.NO_COLOR ? COLOURS[prefix] : undefined;
     this.print(colour ? `\x1b[1;${colour}m${prefix}\x1b[0m: ${text}` : formatMessage(level, text), stream);
