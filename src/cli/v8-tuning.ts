@@ -17,6 +17,7 @@ const STARTING: Flags = [
   ['--ticks-before-optimization=30', '--ticks-before-optimization=3'],
   ['--max-bytecode-size-for-early-opt=0', '--max-bytecode-size-for-early-opt=81'],
 ];
+/** Also while tasks run, since each has its recipe parsed again. */
 const PARSING: Flags = [
   // Every thread compiles the engine for itself, on cores that are all busy. These nearly halve that work.
   ['--max-inlined-bytecode-size-cumulative=300', '--max-inlined-bytecode-size-cumulative=920'],
@@ -38,16 +39,18 @@ function use(flags: Flags): void {
   inForce = flags;
 }
 
+const relax = (): void => use(USUAL);
+
 /** To be called before the build directory is opened. The result wants to hear its events. */
 export function tuneV8(): (event: BuildEvent) => void {
   // The first thread holds the configuration, and speaks once it has loaded its code. Any other has yet to load its own.
-  process.once('worker', (first) => {
+  process.off('worker', relax).once('worker', (first) => {
     first.once('message', () => use(STARTING));
-    process.once('worker', () => use(USUAL));
+    process.on('worker', relax);
   });
   return (event) => {
     // By the first result, the threads have loaded their code.
-    if (event.type === 'recipe-parsed' && !event.isCached) use(PARSING);
-    else if (event.type === 'parse-completed') use(USUAL);
+    if ((event.type === 'recipe-parsed' && !event.isCached) || event.type === 'task-running') use(PARSING);
+    else if (event.type === 'parse-completed' || event.type === 'build-completed') relax();
   };
 }
