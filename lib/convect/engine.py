@@ -52,8 +52,6 @@ held_in_recipe: set[str] = set()
 _OF_NAMES = frozenset(("get", "getRaw", "getFlag", "getFlags", "hasOverrides"))
 # Set where the engine takes a while to answer; see `sleep_until_answered`.
 _await_frame: Callable[[], object] | None = None
-# What was read beyond a frame's end: a process that will `listen` may get a reply and the next value at once.
-_surplus = b""
 _targets: dict[str, Callable[..., Any]] = {}
 
 
@@ -138,22 +136,16 @@ def _read(size: int) -> bytes:
 
 def _receive() -> Any:
     """Each read sets aside as much memory as it asks for, and the system maps anything large afresh."""
-    global _ahead, _earlier, _surplus
+    global _ahead, _earlier
     _earlier, _ahead = _ahead, None
-    if _surplus:
-        start, _surplus = _surplus, b""
-    else:
-        if _await_frame:
-            _await_frame()
-        start = _read(_USUAL_FRAME)
+    if _await_frame:
+        _await_frame()
+    start = _read(_USUAL_FRAME)
     while len(start) < 4:
         start += _read(_USUAL_FRAME)
     missing = int.from_bytes(start[:4], "little") + 4 - len(start)
     if not missing:
         return loads(start[4:])
-    if missing < 0:
-        _surplus = start[missing:]
-        return loads(start[4:missing])
     pieces = [start[4:]]
     while missing > 0:
         pieces.append(_read(min(missing, _LARGEST_PIECE)))
@@ -179,29 +171,33 @@ def _perform(name: str, args: list[Any], notices: list[Any]) -> Any:
         return ("!", failures.describe(error))
 
 
+def _await_reply() -> Any:
+    while True:
+        kind, first, second, notices = _receive()
+        if kind == _CALL:
+            _transmit(_perform(first, second, notices))
+            continue
+        for notice, details in notices:
+            (_targets.get(notice) or _target(notice))(*details)
+        if kind == _VALUE:
+            return first
+        from convect import failures
+        raise failures.rebuild(first)
+
+
 def call(*message: Any) -> Any:
     """Run an operation of the engine: its name, then its arguments."""
     with lock:
-        while True:
-            _transmit(message)
-            kind, first, second, notices = _receive()
-            if kind == _CALL:
-                message = _perform(first, second, notices)
-                continue
-            for notice, details in notices:
-                (_targets.get(notice) or _target(notice))(*details)
-            if kind == _VALUE:
-                return first
-            from convect import failures
-            raise failures.rebuild(first)
+        _transmit(message)
+        return _await_reply()
 
 
-def listen() -> Any:
-    """Wait for a value that the engine sends of its own accord."""
-    _, value, _, notices = _receive()
-    for notice, details in notices:
-        (_targets.get(notice) or _target(notice))(*details)
-    return value
+def call_during(chore: Callable[[], None], *message: Any) -> Any:
+    """Like `call`. The chore is done while the engine works, and must not use the channel."""
+    with lock:
+        _transmit(message)
+        chore()
+        return _await_reply()
 
 
 def offer(handle: int, number: int, keep: bool, changes: list[Any], held: list[str] | None) -> None:

@@ -3,12 +3,15 @@ from __future__ import annotations
 
 import _socket
 import os
+import time
 
+import bb
 from convect import traces
 
 # Asking after this many processes costs about as much as the fork that it may save.
 _MOST_LOOKED_AT = 2000
 _ALL_GROUPS = 0xFFFFFFFF
+_WINTER_AND_SUMMER = 1_736_000_000, 1_752_000_000
 
 # The newest process id from before the task's first shell function, if it had one.
 _before_scripts: int | None = None
@@ -42,6 +45,11 @@ def network_of(pid: int | str) -> int | None:
         return None
 
 
+def _time_zone() -> list[tuple[str, int]]:
+    """Formatting a time makes the C library take up the task's TZ, which it keeps when the variable has gone."""
+    return [(each.tm_zone, each.tm_gmtoff) for each in map(time.localtime, _WINTER_AND_SUMMER)]
+
+
 class _OwnNetwork:
     """The kernel announces each change of its links, addresses and routes, which a script run by root can make."""
 
@@ -65,9 +73,10 @@ class Origin:
         self._network = _OwnNetwork() if network_of("self") != host_network else None
         self._environment = dict(os.environ)
         self._descriptors = os.listdir("/proc/self/fd")
+        self._zone = _time_zone()
 
     def is_within_reach(self) -> bool:
-        if not traces.is_spotless or os.listdir("/proc/self/fd") != self._descriptors:
+        if not traces.is_spotless or os.listdir("/proc/self/fd") != self._descriptors or _time_zone() != self._zone:
             return False
         if _before_scripts is None:
             return True
@@ -77,6 +86,7 @@ class Origin:
         global _before_scripts
         _before_scripts = None
         set_environment(self._environment)
+        bb.utils.set_process_name("(standby)")
 
     def _is_ours(self, pid: int) -> bool:
         """One in our session would be ended along with a later task, and one in our network could be met there."""

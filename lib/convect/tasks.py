@@ -28,7 +28,9 @@ _real_ids = (0, 0)
 _is_local_user = False
 _usual_umask = 0o022
 _host_network: int | None = None
-# In a task's process that may stay for further tasks.
+# In a task's process: the task at hand.
+_job: dict[str, Any] = {}
+# In one that may stay for further tasks.
 _origin: standby.Origin | None = None
 # The processes that have no more to do, and have not been waited for.
 _leaving: list[int] = []
@@ -143,52 +145,57 @@ def _save_owners(d: Any) -> None:
     subprocess.run([*shlex.split(d.getVar("FAKEROOTCMD")), "-S"], check=True, stdout=subprocess.DEVNULL)
 
 
-def _run(job: dict[str, Any], is_first: bool) -> tuple[int, bool]:
-    """The exit status, and whether the process can take another task."""
-    task, recipe = job["task"], job["recipe"]
+def take(job: dict[str, Any]) -> None:
+    """For a further task, this comes with the first frame that concerns it."""
+    global _job
+    _job = job
     os.umask(_usual_umask if job["umask"] is None else job["umask"])
+
+
+def _run(parsed: list[Any], is_first: bool) -> tuple[int, str | None]:
+    """The exit status, and the stamp that was earned."""
+    task, recipe = _job["task"], _job["recipe"]
+    handle, stamp_settings, *facts = parsed
+    pn, network, exports, is_task, overrides = map(values.unpack, facts)
+    d = values.store_of(handle)
+    _set_up_stamps(recipe, d, stamp_settings)
+    bb.utils.set_process_name(f"{pn}:{task[3:]}")
+    if is_first:
+        _settle_in(bb.utils.to_boolean(network), _job["mayStay"])
+    _set_environment(d, _job, bool(exports))
+    if _job["restoring"] is not None:
+        d.setVarFlag(task, "quieterrors", "1")
     try:
-        dependency_data = values.pack(values.Deferred(lambda: _dependency_data(job["id"], job["restoring"])))
-        handle, stamp_settings, *facts = engine.call("task.parse", dependency_data)
-        pn, network, exports, is_task, overrides = map(values.unpack, facts)
-        d = values.store_of(handle)
-        _set_up_stamps(recipe, d, stamp_settings)
-        bb.utils.set_process_name(f"{pn}:{task[3:]}")
-        if is_first:
-            _settle_in(bb.utils.to_boolean(network), job["mayStay"])
-        _set_environment(d, job, bool(exports))
-        if job["restoring"] is not None:
-            d.setVarFlag(task, "quieterrors", "1")
-        try:
-            status, stamp = bb.running.task.perform(recipe, task, d, is_task, overrides)
-        finally:
-            if job["fakeroot"]:
-                _save_owners(d)
-        if status != 0 or os.getpid() != bb.event.worker_pid:
-            return status, False
-        stays = _origin is not None and _origin.is_within_reach()
+        return bb.running.task.perform(recipe, task, d, is_task, overrides)
+    finally:
+        if _job["fakeroot"]:
+            _save_owners(d)
+
+
+def _serve(job: dict[str, Any]) -> int:
+    """Runs the task, and further ones for as long as they leave no trace. Gives the exit status."""
+    _become_task(job)
+    take(job)
+    # Reading it leaves a trace, so one serves all the tasks.
+    dependency_data = values.pack(values.Deferred(lambda: _dependency_data(_job["id"], _job["restoring"])))
+    try:
+        status, stamp = _run(engine.call("task.parse", dependency_data), True)
         # The stamp comes last, after all that can fail.
-        engine.call("task.succeeded", stamp, stays)
-        return 0, stays
+        while status == 0 and os.getpid() == bb.event.worker_pid:
+            sys.stdout.flush()
+            if not _origin or not _origin.is_within_reach():
+                engine.call("task.succeeded", stamp)
+                break
+            status, stamp = _run(engine.call_during(_origin.restore, "task.next", stamp, dependency_data), False)
+        return status
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
             bb.error(failures.explain(error))
-        return 1, False
+        return 1
     finally:
         sys.stdout.flush()
         if engine.pending:
             engine.flush()
-
-
-def _serve(job: dict[str, Any]) -> int:
-    """Runs the task, and further ones for as long as they leave no trace."""
-    _become_task(job)
-    status, stays = _run(job, True)
-    while stays and _origin:
-        _origin.restore()
-        bb.utils.set_process_name("(standby)")
-        status, stays = _run(engine.listen(), False)
-    return status
 
 
 def start(job: dict[str, Any], finished: list[int]) -> int:

@@ -11,13 +11,15 @@ beforeEach(({ skip }) => skip(!existsSync('/proc/sys/kernel/ns_last_pid'), 'this
 const python = (...lines: string[]): string => `python do_build() {\n    ${lines.join('\n    ')}\n}\n`;
 const shell = (...lines: string[]): string => `do_build() {\n    ${lines.join('\n    ')}\n}\n`;
 
+const WARNING = 'python () {\n    if d.getVar("BB_CURRENTTASK"):\n        bb.warn("said once")\n}\n';
+
 /** Writes down what a task can learn of its process. */
 const PROBE = `${python(
   'import glob, signal',
   'files = [os.path.realpath(link) for link in glob.glob("/proc/self/fd/*")]',
   'seen = [os.umask(0), os.nice(0), os.getcwd(), list(os.environ.items()), [each for each in files if "a_1.0" in each],',
   '        [name for name in globals() if name[0] != "_"], bb.logger.level, len(bb.logger.handlers), os.getsid(0) == os.getpid(),',
-  '        signal.getsignal(signal.SIGTERM), d.getVar("WHILE_PARSING"), hasattr(bb, "mark")]',
+  '        signal.getsignal(signal.SIGTERM), d.getVar("WHILE_PARSING"), hasattr(bb, "mark"), time.localtime(0)]',
   'with open(d.expand("${TOPDIR}/seen"), "w") as file:',
   '    file.write(repr(seen).replace(d.getVar("TOPDIR")[:-6], ""))',
 )}python () {
@@ -74,6 +76,7 @@ describe('the next task gets a new process after', () => {
     ['a handler does', 'python on() {\n    bb.mark = 1\n}\non[eventmask] = "bb.event.RecipeParsed"\naddhandler on'],
     ['a change of an object from the datastore', python('d.getVar("BB_TASK_LOGGER").setLevel(50)')],
     ['a file that is left open', python('loop = [open(d.getVar("FILE"))]', 'loop.append(loop)')],
+    ['a look at its own time zone', `export TZ = "EAST-9"\n${python('bb.note(time.strftime("%Z %s"))')}`],
     ['a lower priority', 'BB_TASK_NICE_LEVEL = "19"'],
     // Only root may do that to a process in a user namespace.
     ['a script that names its parent', shell('renice -n 19 -p $PPID || true')],
@@ -100,9 +103,24 @@ describe('the next task gets a new process after', () => {
   });
 });
 
-describe('a waiting process is passed over', () => {
-  const WARNING = 'python () {\n    if d.getVar("BB_CURRENTTASK"):\n        bb.warn("said once")\n}\n';
+it('a further task has its own umask and its own BB_TASKDEPDATA', async () => {
+  const tasks = 'sorted(each.pn for each in d.getVar("BB_TASKDEPDATA").values())';
+  const b = `do_build[vardepsexclude] = "BB_TASKDEPDATA"\ndo_build[umask] = "027"\n${python(`bb.plain("%o %s" % (os.umask(0), ${tasks}))`)}`;
+  const { output, processes } = await build('', { b });
+  expect([processes, output]).toEqual([1, expect.stringContaining("27 ['a', 'b']\n")]);
+});
 
+it('a task whose process would stay fails if its stamp cannot be written', async () => {
+  const directory = new BuildDirectory({
+    'meta/recipes/a_1.0.bb': shell('rm -rf ${TMPDIR}/stamps', ': > ${TMPDIR}/stamps'),
+  });
+  expect(await directory.run(['a'])).toEqual({
+    status: 1,
+    output: expect.stringMatching(/ERROR: a-1.0-r0 do_build: .*stamps/),
+  });
+});
+
+describe('a waiting process is passed over', () => {
   it('by another task of the same recipe', async () => {
     const more = 'do_more() {\n    :\n}\naddtask more before do_build';
     expect(await build(more, { b: '' })).toMatchObject({ tasks: 3, processes: 2 });
@@ -166,4 +184,14 @@ it('a task that fails in a process that has served another is reported with its 
   expect(status).toBe(1);
   expect(output).toContain('| from b');
   expect(output).not.toContain('| from a');
+});
+
+it('a further task that fails as its recipe is parsed is not tried again', async () => {
+  const directory = new BuildDirectory({
+    'meta/recipes/a_1.0.bb': '',
+    'meta/recipes/b_1.0.bb': `DEPENDS = "a"\n${WARNING.replace('warn', 'fatal')}`,
+  });
+  const { status, output } = await directory.run(['b']);
+  expect([status, output.match(/.*said once/g)]).toEqual([1, [expect.stringMatching(/^ERROR: b do_build: /)]]);
+  expect(directory.read('trace')).toBe('a-1.0-r0:build\n');
 });

@@ -128,19 +128,19 @@ export class InterpreterHost implements SessionContext {
         });
         if (session.fault) throw session.fault;
         if (session.hasSucceeded) break;
-        if (waiting && session.isDisconnected && (session.wasRefused || !session.hasSpoken)) {
-          if (session.wasRefused) standby!.noteRefusal(job);
+        if (session.isDisconnected && session.wasRefused) {
+          standby!.noteRefusal(job);
           return void this.leaving.push(pid);
         }
         // What a task said last must be heard before its end is.
         const isOver = session.isDisconnected || this.expected.has(token);
         const status = isOver ? python.python('convect.tasks.reap', pid) : this.check();
-        if (typeof status === 'number') return status;
+        if (typeof status === 'number') return waiting && status < 0 && !session.hasSpoken ? undefined : status;
         if (session.isDisconnected) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS);
       }
       const isFit =
         folder && resolve(session.logFile ?? '').startsWith(`${folder}/`) && plans === this.loadedPlans.size;
-      if (session.stays && isFit) {
+      if (session.nextQuestion && isFit) {
         const { recipes = new Set<string>(), folders = new Set<string>() } = waiting ?? {};
         standby!.keep({ ...session.release(), pid, recipes: recipes.add(recipe), folders: folders.add(folder!) });
       } else this.leaving.push(pid);

@@ -4,7 +4,7 @@
  */
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import type { Pool } from '../pool.js';
-import type { NumberedReport, Order, TaskJob, TaskReport } from './protocol.js';
+import type { NumberedReports, Order, TaskJob, TaskReport } from './protocol.js';
 
 type Heard = Exclude<TaskReport, { isWaiting: true }>;
 
@@ -20,10 +20,12 @@ export class Lane {
     private readonly caughtUp: () => Promise<void>,
   ) {
     const { port1, port2 } = new MessageChannel();
-    this.port = port1.on('message', (message: NumberedReport) => this.hear(message));
+    this.port = port1.on('message', ([number, ...reports]: NumberedReports) => {
+      for (const report of reports) this.hear(number, report);
+    });
     this.ended = pool.run(port2, [port2]).catch((fault: unknown) => {
       this.isDead = true;
-      for (const number of [...this.listeners.keys()]) this.hear([number, { fault }]);
+      for (const number of [...this.listeners.keys()]) this.hear(number, { fault });
       port1.close();
     });
   }
@@ -47,7 +49,7 @@ export class Lane {
     this.port.postMessage(order);
   }
 
-  private hear([number, report]: NumberedReport): void {
+  private hear(number: number, report: TaskReport): void {
     if ('isWaiting' in report) return void this.caughtUp().then(() => this.send({ resume: number }));
     const listener = this.listeners.get(number);
     if ('status' in report || 'isAbandoned' in report || 'fault' in report) this.listeners.delete(number);

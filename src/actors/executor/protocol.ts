@@ -52,7 +52,7 @@ export type TaskReport =
   | { readonly status: number };
 
 /** The number is the one that the job came with. */
-export type NumberedReport = readonly [number: number, report: TaskReport];
+export type NumberedReports = readonly [number: number, ...reports: TaskReport[]];
 
 export type Order =
   | { readonly job: TaskJob; readonly number: number }

@@ -3,14 +3,14 @@
  * rest of a short task. lib/convect/traces.py and standby.py decide whether a process may stay.
  */
 import type { TaskJob } from './protocol.js';
-import type { Connection } from './task-session.js';
+import type { WaitingConnection } from './task-session.js';
 
 /** A recipe needs one for each of its tasks. */
 const MOST_WAITING = 32;
 /** Bounds what gathers in a process, such as compiled expressions. */
 const MOST_TASKS = 250;
 
-export interface TaskProcess extends Connection {
+export interface TaskProcess extends WaitingConnection {
   readonly pid: number;
   /** Logs and scripts are named after the process, so it serves each recipe and each ${T} only once. */
   readonly recipes: Set<string>;

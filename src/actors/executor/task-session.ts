@@ -6,6 +6,7 @@ import { Level, type Log } from '../../core/log.js';
 import type { Signatures } from '../../core/signature/base-hash.js';
 import { explain, raisingOsErrors } from '../messages.js';
 import { type Channel, PythonGone } from '../python/channel.js';
+import { LATER, type Message } from '../python/conversation.js';
 import { type EngineOperation, exportedValues } from '../python/data-operations.js';
 import type { Evaluator } from '../python/evaluator.js';
 import type { Handles } from '../python/handles.js';
@@ -34,6 +35,12 @@ export interface Connection {
   readonly python: Interpreter;
 }
 
+/** One whose process has no task. */
+export interface WaitingConnection extends Connection {
+  /** What it would ask first about its next one. */
+  readonly question: Message;
+}
+
 /** Says whether a process may go on with a task that has this ${T}. Undefined stands for a task that needs a new one. */
 export type Admission = (folder: string | undefined) => boolean;
 
@@ -46,9 +53,10 @@ export class TaskSession {
   fault: unknown;
   /** The task's own process, once it has connected. */
   main: Connection | undefined;
-  /** The task has done all that it had to. Its process is ending, unless it `stays`. */
+  /** The task has done all that it had to. Its process is ending, unless it has a question about a next task. */
   hasSucceeded = false;
-  stays = false;
+  nextQuestion: Message | undefined;
+  /** Its process has said something of its own accord, as it does before the task has any effect. */
   hasSpoken = false;
   wasRefused = false;
   isDisconnected = false;
@@ -70,17 +78,11 @@ export class TaskSession {
     );
   }
 
-  /** Gives the task to a process that is waiting for one. */
-  resume(connection: Connection, details: Wire): void {
-    this.attend(connection);
-    try {
-      connection.python.conversation.tell(details);
-    } catch (error) {
-      if (!(error instanceof PythonGone)) throw error;
-      connection.socket.destroy();
-    } finally {
-      connection.python.conversation.channel.block(false);
-    }
+  /** Gives the task to a process that is waiting for one. The first that it hears is the result of the parse. */
+  resume({ socket, python, question }: WaitingConnection, details: Wire): void {
+    this.attend({ socket, python });
+    python.conversation.notify('convect.tasks.take', details);
+    this.serve(python, question);
   }
 
   /** The first process is the task's own. */
@@ -90,6 +92,7 @@ export class TaskSession {
     this.main ??= connection;
     python.operations = this.operations;
     const onData = (data: Buffer): void => {
+      this.hasSpoken = true;
       python.conversation.channel.push(data);
       this.serve(python);
       const { behind } = this.outlet;
@@ -109,13 +112,13 @@ export class TaskSession {
   }
 
   /** Frees the task's own process for another task. */
-  release(): Connection {
+  release(): WaitingConnection {
     const main = this.main!;
     this.sockets.get(main.socket)?.();
     this.sockets.delete(main.socket);
     this.leaveRecipe?.();
     main.python.operations = {};
-    return main;
+    return { ...main, question: this.nextQuestion! };
   }
 
   /** Forks that outlive their task lose their datastores. */
@@ -123,13 +126,14 @@ export class TaskSession {
     for (const socket of this.sockets.keys()) socket.destroy();
   }
 
-  private serve(python: Interpreter): void {
+  private serve(python: Interpreter, question?: Message): void {
     const { host, files } = this.context.evaluator;
     const { channel } = python.conversation;
     const { python: outerPython, log: outerLog } = host;
     host.python = python;
     host.log = (level, text, domain) => this.outlet.report({ log: { level, text, domain } });
     try {
+      if (question) python.conversation.answer(question);
       while (channel.hasFrame()) python.conversation.serveFrame();
     } catch (error) {
       channel.close();
@@ -162,6 +166,12 @@ export class TaskSession {
     }
   }
 
+  private succeed(stamp: string | null): void {
+    raisingOsErrors(() => replaceStamps(stamp, []));
+    this.hasSucceeded = true;
+    this.onNews();
+  }
+
   private readonly operations: Record<string, EngineOperation> = {
     'task.parse': (python, dependencyData: Wire) => {
       const { admit, context, job, outlet } = this;
@@ -172,7 +182,6 @@ export class TaskSession {
         this.signatures = read.signatures;
         return read.store;
       };
-      this.hasSpoken = true;
       const store = admit ? this.parseOnTrial(python, parse, admit) : parse();
       return [handles.of(store), stampSettings(store), ...firstFacts(store, job).map((fact) => handles.pack(fact))];
     },
@@ -182,11 +191,11 @@ export class TaskSession {
       checkEnvironment(store, environment);
       python.conversation.notify('convect.standby.set_environment', environment);
     },
-    'task.succeeded': (_, stamp: string | null, stays: boolean) => {
-      raisingOsErrors(() => replaceStamps(stamp, []));
-      this.hasSucceeded = true;
-      this.stays = stays;
-      this.onNews();
+    'task.succeeded': (_, stamp: string | null) => this.succeed(stamp),
+    'task.next': (_, stamp: string | null, dependencyData: Wire) => {
+      this.succeed(stamp);
+      this.nextQuestion = ['task.parse', dependencyData];
+      return LATER;
     },
     'task.fork': (python) => {
       const fixed = new Set(this.context.configurations.values());
@@ -203,7 +212,7 @@ export class TaskSession {
     },
     event: (_, event: string, fields: Record<string, unknown>) => {
       if (event === 'TaskStarted') this.logFile ??= String(fields.logfile);
-      this.outlet.report({ announcement: { event, fields } });
+      this.outlet[event === 'TaskSucceeded' ? 'reportWithNext' : 'report']({ announcement: { event, fields } });
     },
   };
 }

@@ -10,6 +10,9 @@ const RAISE = 1;
 const CALL = 2;
 const NO_NOTICES: readonly Wire[] = [];
 
+/** The result of an operation that leaves Python waiting, until the result of another is sent in its place. */
+export const LATER: Wire = {};
+
 export type Message = readonly [operation: string, ...args: Wire[]];
 
 export class Conversation {
@@ -48,11 +51,6 @@ export class Conversation {
     }
   }
 
-  /** For a Python that is listening, and has asked nothing. */
-  tell(value: Wire): void {
-    this.send(VALUE, value, null);
-  }
-
   /** Handles a frame that Python sent of its own accord, as a task does. */
   serveFrame(): void {
     const last = this.takeFrame();
@@ -82,7 +80,8 @@ export class Conversation {
     throw error;
   }
 
-  private answer(request: Message): void {
+  /** Python must be waiting for a reply. */
+  answer(request: Message): void {
     let value;
     try {
       this.throwUnreported();
@@ -90,7 +89,7 @@ export class Conversation {
     } catch (error) {
       return this.send(RAISE, this.failures.forPython(error, this.files), null);
     }
-    this.send(VALUE, value, null);
+    if (value !== LATER) this.send(VALUE, value, null);
   }
 
   private send(kind: number, first: Wire, second: Wire): void {
