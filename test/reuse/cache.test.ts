@@ -132,6 +132,19 @@ describe.concurrent('the parse cache', () => {
     }),
   );
 
+  it(
+    'gets rid of what a series of small edits leaves behind',
+    withProject(async (project) => {
+      await parsedAfter(project, Object.fromEntries([...'abcde'].map((name) => [`meta/recipes/${name}.bb`, ''])));
+      const sizes = [];
+      for (let round = 0; round < 8; round++) {
+        expect(await parsedAfter(project, { 'meta/recipes/a.bb': `OUT = "${round}"` })).toEqual(['a']);
+        sizes.push((await inDatabase(project, (level) => level.keys().all())).length);
+      }
+      expect(Math.min(...sizes.slice(4))).toBe(Math.min(...sizes.slice(0, 4)));
+    }),
+  );
+
   const eachFile = (spoil: (file: string) => void) => async (project: Project) => {
     for (const name of readdirSync(databaseOf(project))) spoil(join(databaseOf(project), name));
   };

@@ -2,7 +2,7 @@
  * The results of earlier parses. A *generation* is one state of the configuration, with an index from recipe files to
  * entries. An entry of another generation is taken over when its recipe read none of the names in which the two differ.
  *
- * Keys: `generations` (their ids, latest first), `overview` (of the latest), `fingerprint:ID`, `index:ID`,
+ * Keys: `generations` (their ids, latest first), `overview` (of the latest), `litter`, `fingerprint:ID`, `index:ID`,
  * `entry:ID/PART`, and `ignored:RUN` with `ignored-print:RUN`. An entry's id starts with that of the run that made it.
  */
 import { randomBytes } from 'node:crypto';
@@ -17,6 +17,9 @@ import { type Reparse, reparseKey, type ReparseReason } from './reparse.js';
 
 /** For each multiconfig. Enough to switch among a few machines and back. */
 const MOST_GENERATIONS = 8;
+/** These two are shares of a generation's size. */
+const MOST_LITTER = 0.5;
+const SHARE_OF_AN_INDEX = 0.03;
 const BATCH_BYTES = 1 << 20;
 
 /** A recipe with other appends or in another layer is another recipe. */
@@ -148,9 +151,8 @@ export class ParseCache {
       [`${prefix}generations`, JSON.stringify(generations)],
     );
     await this.flush();
-    // Listing the keys reads the whole database, so it waits until something has been dropped.
     const isDropped = this.generations.includes(id) ? !isSame : this.generations.length >= MOST_GENERATIONS;
-    if (isDropped) await this.sweep(generations);
+    if (isDropped) await this.noteLitter(generations, keys.length);
   }
 
   /** The nearest generation is tried first, so its reason is the one that tells most. */
@@ -186,6 +188,17 @@ export class ParseCache {
     const changes = this.unwritten.splice(0);
     this.unwrittenBytes = 0;
     return (this.writing = this.writing.then(() => this.database.write(changes)));
+  }
+
+  /**
+   * Listing the keys reads the whole database, which would be a tenth of what a small edit costs. It waits until about
+   * half a generation has been dropped, taking each run to drop as many entries as it adds.
+   */
+  private async noteLitter(generations: readonly string[], recipes: number): Promise<void> {
+    const key = `${this.prefix}litter`;
+    const litter =
+      ((await this.database.getJson<number>(key)) ?? 0) + SHARE_OF_AN_INDEX + this.entries / (recipes || 1);
+    await (litter < MOST_LITTER ? this.database.write([[key, JSON.stringify(litter)]]) : this.sweep(generations));
   }
 
   /** Deletes all that the kept generations do not refer to, which bounds the cache. */
