@@ -5,12 +5,16 @@ import logging
 import sys
 from collections import namedtuple
 
+from convect import submodules as _submodules
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 if sys.version_info < (3, 9):
     raise RuntimeError("Convect needs Python 3.9 or later")
+
+_submodules.offer()
 
 # The BitBake release that Convect stands in for. Layers of Yocto 5.0 see 2.8 instead.
 __version__ = "2.18.0"

@@ -5,13 +5,13 @@ import itertools
 import sys
 from collections.abc import MutableMapping
 
-from convect import engine
+from convect import engine, override_table
 from convect.engine import ask, call, send, send_flag
 from convect.values import pack, unpack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Iterator
+    from typing import Any, Iterator, Mapping
 
 # The engine's handles are even and ours are odd, so a copy needs no round trip.
 _handles = itertools.count(1, 2)
@@ -180,6 +180,11 @@ class DataSmart(MutableMapping):
     @property
     def overridesset(self) -> set[str]:
         return set(self.overrides)
+
+    @property
+    def overridedata(self) -> Mapping[str, list[list[str]]]:
+        """For each name, the full name and the overrides of its conditional values, active or not. Only to be read."""
+        return override_table.of(self.handle)
 
     @property
     def varhistory(self) -> Any:

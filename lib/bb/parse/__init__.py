@@ -98,4 +98,14 @@ def vardepsexclude(*varnames: str) -> Callable[[Any], Any]:
     return _marker("bb_vardepsexclude", varnames)
 
 
-from bb.parse import BBHandler  # noqa: E402,F401
+def supports(fn: str, data: Any) -> int:
+    return int(BBHandler.supports(fn, data) or ConfHandler.supports(fn, data))
+
+
+def __getattr__(name: str) -> Any:
+    if name == "parse_py":
+        return __import__(f"{__name__}.{name}", fromlist=[name])
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+from bb.parse import BBHandler, ConfHandler  # noqa: E402

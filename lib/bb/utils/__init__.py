@@ -32,6 +32,8 @@ from .words import contains, contains_any, filter, filter_string, prune_suffix, 
 
 
 def __getattr__(name: str) -> object:
+    if name == "_context":
+        return get_context()  # noqa: F405
     if name in ("LogCatcher", "logger"):
         from . import logs
         return getattr(logs, name)

@@ -9,13 +9,20 @@ if TYPE_CHECKING:
 __all__ = ["better_compile", "better_eval", "better_exec", "clean_context", "get_context", "set_context", "simple_exec"]
 
 
-def get_context() -> dict[str, Any]:
+def _shared_names() -> dict[str, Any]:
     from convect import code
     return code.context
 
 
+def get_context() -> dict[str, Any]:
+    """The caller may add or replace any name."""
+    from convect import code
+    code.announce_change(None)
+    return code.context
+
+
 def clean_context() -> dict[str, Any]:
-    return {name: get_context()[name] for name in ("os", "bb", "time")}
+    return {name: _shared_names()[name] for name in ("os", "bb", "time")}
 
 
 def set_context(ctx: dict[str, Any]) -> None:
@@ -27,10 +34,7 @@ def better_compile(text: str, file: str, realfile: str, mode: str = "exec", line
 
 
 def simple_exec(code: Any, context: dict[str, Any] | None) -> None:
-    if context is None:
-        from convect.code import announce_change
-        announce_change(None)
-    exec(code, get_context(), context)
+    exec(code, get_context() if context is None else _shared_names(), context)
 
 
 def better_exec(code: Any, context: dict[str, Any] | None, text: str | None = None, realfile: str = "<code>",
@@ -48,4 +52,4 @@ def better_exec(code: Any, context: dict[str, Any] | None, text: str | None = No
 
 
 def better_eval(source: Any, locals: Any, extraglobals: dict[str, Any] | None = None) -> Any:
-    return eval(source, {**get_context(), **extraglobals} if extraglobals else get_context(), locals)
+    return eval(source, {**_shared_names(), **extraglobals} if extraglobals else _shared_names(), locals)

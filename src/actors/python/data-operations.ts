@@ -27,6 +27,7 @@ import { describeInputs } from '../../core/signature/signature-file.js';
 import { words } from '../../core/text/words.js';
 import type { Interpreter } from './interpreter.js';
 import type { Wire } from './operation.js';
+import { overrideTable } from './override-table.js';
 import { inEnvironment } from './questions.js';
 
 export type EngineOperation = (python: Interpreter, ...args: never[]) => Wire | void;
@@ -124,6 +125,8 @@ export const dataOperations: Record<string, EngineOperation> = {
   keyList: on((store) => texts(keysOf(store))),
   localKeys: on((store) => [...new Set([...texts(store.variables.keys()), ...store.unsetTexts])]),
   overrides: on((store) => store.expander.overrides().list),
+  overrideTable: on((store, _, held: string | null, known: string[]) => overrideTable(store, held, known)),
+  holdsOverrideTable: () => undefined,
   expandWithFacts: on((store, _, text: string, label: string | null) =>
     expandWithFacts(store, text, label ?? undefined),
   ),
@@ -169,6 +172,9 @@ export const dataOperations: Record<string, EngineOperation> = {
   readRecipe: on((store, { evaluator, handles }, file: string) => {
     const variants = readRecipe(evaluator.reader, store, { file, mc: '', appends: [], layer: null }, {});
     return Object.fromEntries([...variants].map(([variant, one]) => [variant, handles.of(one)]));
+  }),
+  include: on((store, python, files: string, file: string, line: number, isRequired: boolean) => {
+    python.evaluator.reader.include(store, { file, line }, files, isRequired);
   }),
   inherit: on((store, python, classes: string, file: string, line: number, isDue: boolean) => {
     python.evaluator.reader.inherit(store, classes, { file, line }, isDue);

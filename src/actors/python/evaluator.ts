@@ -1,10 +1,12 @@
 /** What one thread needs to evaluate metadata. Its Python processes share what any of them has found out. */
+import { mkdirSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Host } from '../../core/data/host.js';
 import { type Name, nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
 import { type ConfigurationRequest, readConfiguration } from '../../core/layers/configuration.js';
 import type { Finder } from '../../core/layers/discovery.js';
-import type { Log } from '../../core/log.js';
+import { Level, type Log } from '../../core/log.js';
 import { Reader } from '../../core/recipe/reader.js';
 import { VERSIONS } from '../../core/release.js';
 import { type Signatures, signTasks } from '../../core/signature/base-hash.js';
@@ -103,10 +105,14 @@ export class Evaluator {
           this.files.release = release;
           python.conversation.notify('convect.processes.set_version', VERSIONS[release]);
         },
-        chooseSignatureGenerator: (store) => this.chooseSignatureGenerator(store),
+        chooseSignatureGenerator: (store) => {
+          this.makeCacheFolders(store);
+          this.chooseSignatureGenerator(store);
+        },
         finder,
       }),
     );
+    python.acceptDefinitions();
     const main = stores.get('')!;
     const exclusions = (python.python('convect.libraries.names') as string[])
       .map((name) => [name, words(main.flagText(name, 'vardepsexclude'))] as const)
@@ -126,5 +132,20 @@ export class Evaluator {
     if (!this.signaturePolicy.hashes) return { hashes: new Map() };
     const signatures = signTasks(store, this.ignored);
     return { hashes: new Map([...signatures.tasks].map(([task, { hash }]) => [task, hash])), signatures };
+  }
+
+  /**
+   * Layers keep notes in BB_CACHEDIR without making it, OE-Core that of its check of the host. BitBake makes its default
+   * too, since it needs a cache before it has read local.conf.
+   */
+  private makeCacheFolders(store: Store): void {
+    for (const folder of new Set([store.expand('${TOPDIR}/cache'), store.text('BB_CACHEDIR')])) {
+      try {
+        if (folder) mkdirSync(resolve(this.files.cwd, folder), { recursive: true });
+      } catch (error) {
+        // We keep nothing there that a command cannot do without.
+        this.host.log(Level.debug, `Cannot make the cache folder: ${(error as Error).message}`);
+      }
+    }
   }
 }

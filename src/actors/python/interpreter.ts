@@ -146,6 +146,12 @@ export class Interpreter implements Python, Caller {
     else this.definitions.set(name, {});
   }
 
+  /** Takes Python's global names as they now are for the start, which is how a parser thread finds them. */
+  acceptDefinitions(): void {
+    if (this.isUnpredictable) this.evaluator.replays.clear();
+    this.isUnpredictable = false;
+  }
+
   evaluate(code: string, store: Store): string | undefined {
     const { replays } = this.evaluator;
     let meaning: Meaning | undefined;

@@ -42,6 +42,10 @@ export class Conditional {
     return (this.known ??= nameOf(`${this.base.text}:${this.suffix}`));
   }
 
+  get text(): string {
+    return this.known?.text ?? `${this.base.text}:${this.suffix}`;
+  }
+
   /** `other` has the same base. */
   isSameAs(other: Conditional): boolean {
     if (this.sketch !== other.sketch) return false;

@@ -114,6 +114,11 @@ export class Conditionals {
     private recent: Table = new NameTable(),
   ) {}
 
+  /** The lists that all copies share, and those that take their place here. */
+  get tables(): readonly [settled: Table, recent: Table] {
+    return [this.settled, this.recent];
+  }
+
   /** The next write may change the list. */
   of(base: Name): readonly Conditional[] | undefined {
     if (!base.everHadConditionals) return undefined;
