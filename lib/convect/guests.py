@@ -7,7 +7,7 @@ from __future__ import annotations
 import sys
 from types import ModuleType
 
-from convect import code, libraries
+from convect import code, origins
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,10 +27,9 @@ class _Host(ModuleType):
         if isinstance(value, ModuleType) and value.__name__ == f"{self.__name__}.{name}":
             _note_as_loaded(value)
         writer = sys._getframe(1).f_code.co_filename
-        if writer.startswith("<frozen") or not libraries.is_of_a_layer(writer):
+        if origins.of_file(writer) != origins.LAYER:
             return
-        file = vars(self).get("__file__")
-        if not file or not libraries.is_of_a_layer(file):
+        if not origins.is_of_a_layer(self):
             values[f"{self.__name__}.{name}"] = value
         note_change()
 
@@ -82,6 +81,10 @@ def inside_bb() -> dict[str, Any]:
             changed.update({f"{label}.{key}": now.get(key) for key in {*now, *before}
                             if now.get(key, now) is not before.get(key, now) and key != "__slotnames__"})
     return changed
+
+
+def holders_in_bb() -> list[Any]:
+    return [holder for _, holder, _ in _loaded.values()]
 
 
 def take_change() -> bool:

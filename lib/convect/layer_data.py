@@ -12,10 +12,10 @@ import os
 import sys
 import warnings
 from hashlib import sha256
-from types import BuiltinFunctionType, FunctionType, ModuleType, SimpleNamespace
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType, SimpleNamespace
 
 import bb
-from convect import code, guests, libraries, values
+from convect import code, guests, harmless, libraries, origins, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -53,7 +53,8 @@ def _state(value: Any) -> list[Any]:
 
 class _Description:
     def __init__(self) -> None:
-        self.owners = libraries.module_names()
+        # The namespaces that `describe` covers, with their code.
+        self.listed = {id(code.context), *(id(vars(module)) for module in origins.layer_modules())}
         # Each object that was met, which keeps its id from being used again, and its number.
         self.met: list[Any] = []
         self.numbers: dict[int, int] = {}
@@ -107,9 +108,12 @@ class _Description:
             return [kind.__name__, *value]
         if isinstance(value, type):
             named: list[Any] = [libraries.module_of(value), value.__qualname__]
-            return [*named, *value.__bases__, *_attributes(vars(value))] if self.is_of_a_layer(value) else named
+            return [*named, *value.__bases__, *_attributes(vars(value))] if origins.is_of_a_layer(value) else named
         if isinstance(value, ModuleType):
-            return ["module", value.__name__]
+            is_unlisted = origins.is_of_a_layer(value) and id(vars(value)) not in self.listed
+            return ["module", value.__name__, *(_attributes(vars(value)) if is_unlisted else ())]
+        if kind is CodeType:
+            return [value.co_code, *value.co_names, *value.co_consts]
         if isinstance(value, bb.data_smart.DataSmart):
             # A recipe that uses such a datastore is untracked.
             return ["datastore"]
@@ -118,18 +122,20 @@ class _Description:
         if kind not in (dict, set, frozenset) and (kind is not BuiltinFunctionType or value.__self__ is not None):
             self.opaque.append(value)
         parts = [kind, *self.items_of(value)]
-        if isinstance(value, SimpleNamespace) or self.is_of_a_layer(value):
+        if isinstance(value, SimpleNamespace) or origins.is_of_a_layer(value):
             parts += _attributes(getattr(value, "__dict__", {}))
         return [*parts, value.__qualname__] if kind is BuiltinFunctionType else parts
 
     def parts_of_function(self, function: FunctionType) -> list[Any]:
         parts: list[Any] = [function.__module__, function.__qualname__]
-        if "<" in function.__qualname__:
-            body = function.__code__
-            parts += [body.co_code, *body.co_names, *(each for each in body.co_consts if type(each) in _SCALARS)]
-        if self.is_of_a_layer(function):
+        is_of_a_layer, body = origins.is_of_a_layer(function), function.__code__
+        # The engine has the text of a definition in the metadata, and of a module. Nobody has what exec() was given.
+        if "<" in function.__qualname__ or is_of_a_layer and body.co_filename not in origins.sources:
+            parts.append(body)
+        if is_of_a_layer:
+            names = function.__globals__
             return [*parts, function.__defaults__, function.__kwdefaults__, *_contents(function),
-                    *_attributes(vars(function))]
+                    *_attributes(vars(function)), *(() if id(names) in self.listed else _attributes(names))]
         self.doubtful += _contents(function)
         return parts
 
@@ -145,17 +151,16 @@ class _Description:
         self.doubtful += [part for key in value for part in ((key,) if type(key) in _SCALARS else (key, value[key]))]
         return [part for key in keys for part in (key, value[key])]
 
-    def is_of_a_layer(self, value: Any) -> bool:
-        return libraries.module_of(value) in self.owners
-
 
 def describe() -> list[Any]:
-    """The files of the modules that the configuration loaded, the two digests of what it left, and os.environ."""
-    tables = [code.context, {**guests.values, **guests.inside_bb()}, *map(vars, libraries.modules())]
+    """The modules that the configuration loaded with their digests, the two digests of what it left, and os.environ."""
+    tables = [code.context, {**guests.values, **guests.inside_bb()}, *map(vars, origins.layer_modules())]
     hints = [[name, entry.excluded, entry.declared, entry.disclaimed] for name, entry in libraries.functions.items()
              if entry.excluded or entry.declared or entry.disclaimed]
     plain = [sys.version, sys.path, libraries.folders, hints, *map(_attributes, tables)]
-    return [libraries.files(), _Description().digests(plain), dict(os.environ)]
+    description, digests = _Description(), origins.digests()
+    description.doubtful += harmless.machine_facts()
+    return [[[file, digests.get(file)] for file in origins.layer_files()], description.digests(plain), dict(os.environ)]
 
 
 def describe_objects(numbers: list[int]) -> str:

@@ -1,13 +1,11 @@
 """addpylib: a layer's Python package, and those of its functions that count in signatures."""
 from __future__ import annotations
 
-import os
 import sys
 from importlib import import_module
-from importlib.machinery import SourceFileLoader
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType
 
-from convect import code, traces
+from convect import code, origins, traces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +30,7 @@ class LibraryFunction:
         if type(self.function) is not FunctionType or hasattr(self.function, "__wrapped__"):
             return None
         first = self.function.__code__.co_firstlineno
+        origins.pin_lines(self.file)
         lines = linecache.getlines(self.file)
         if first > len(lines) or not lines[first - 1].startswith("def "):
             return None
@@ -45,6 +44,7 @@ class LibraryFunction:
 
     def source(self) -> tuple[str, int] | None:
         import inspect
+        origins.pin_lines(self.file)
         try:
             lines, first = inspect.getsourcelines(self.function)
         except (TypeError, OSError):
@@ -56,31 +56,8 @@ functions: dict[str, LibraryFunction] = {}
 # A function's `visitorcode` says what a call of it depends on, in place of the usual rules.
 visitors: dict[str, Any] = {}
 folders: list[str] = []
-_TRUSTED = (os.path.dirname(os.__file__) + os.sep, os.path.dirname(os.path.dirname(__file__)) + os.sep)
-# Bound now, so that importing does not count as a recipe's look at the disk.
-_get_data, _stat = SourceFileLoader.get_data, os.stat
 # Py_TPFLAGS_HEAPTYPE
 _MADE_AT_RUN_TIME = 1 << 9
-
-
-def is_of_a_layer(path: str) -> bool:
-    """It belongs to neither Python nor us."""
-    return not path.startswith(_TRUSTED) and "-packages/" not in path
-
-
-def modules() -> list[ModuleType]:
-    """Those of the layers that are loaded, by name."""
-    places = ((module, getattr(module, "__file__", None)) for module in list(sys.modules.values()))
-    return sorted((module for module, file in places if file and is_of_a_layer(file)), key=lambda each: each.__name__)
-
-
-def files() -> list[str | None]:
-    return [module.__file__ for module in modules()]
-
-
-def module_names() -> set[str | None]:
-    """What `module_of` gives for anything that a layer defines."""
-    return {None, *(module.__name__ for module in modules())}
 
 
 def module_of(value: Any) -> str | None:
@@ -97,17 +74,6 @@ def content_of(cell: Any) -> Any:
         return cell.cell_contents
     except ValueError:
         return None
-
-
-def _refuse_stale_bytecode(loader: SourceFileLoader, path: str) -> bytes:
-    """Python overlooks an edit that keeps the size and the timestamp, and the parse cache would keep that error."""
-    if path.endswith(".pyc") and is_of_a_layer(path):
-        if _stat(loader.path).st_ctime_ns >= _stat(path).st_mtime_ns:
-            raise OSError(f"{path} is older than its source")
-    return _get_data(loader, path)
-
-
-setattr(SourceFileLoader, "get_data", _refuse_stale_bytecode)
 
 
 def _defining_file(function: Any) -> str | None:
@@ -130,6 +96,7 @@ def _register(module_name: str) -> None:
 
 def add(folder: str, namespace: str, global_modules: list[str]) -> None:
     traces.spoil()
+    origins.add_library(folder, namespace)
     for name in global_modules:
         if name not in code.context:
             code.context[name] = __import__(name)

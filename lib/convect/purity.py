@@ -14,7 +14,7 @@ from opcode import opmap
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, Iterator
 
-from convect import code, guests, libraries
+from convect import code, guests, libraries, origins
 
 _PURE_MODULES = frozenset("""base64 binascii bisect collections collections.abc copy enum fnmatch functools hashlib
     heapq itertools json math operator re shlex string struct textwrap typing urllib urllib.parse
@@ -35,7 +35,6 @@ _STATEFUL_OPCODES = frozenset(opmap[name] for name in ("STORE_GLOBAL", "DELETE_G
 _STORE_ATTR = opmap["STORE_ATTR"]
 _GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
-_STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 _CALL_WITH_DATASTORE = re.compile(r"\s*([\w.]+)\(d\)\s*")
 _IMMUTABLE = (str, bytes, int, float, type(None), re.Pattern)
 
@@ -56,16 +55,13 @@ def _is_constant(value: Any) -> bool:
     return isinstance(value, _IMMUTABLE) or isinstance(value, (tuple, frozenset)) and all(map(_is_constant, value))
 
 
-def _is_standard(module_name: str | None) -> bool:
+def _origin(module_name: str | None) -> str | None:
     module = sys.modules.get(module_name or "")
-    file = getattr(module, "__file__", None)
-    if file is None:
-        return not hasattr(module, "__path__")
-    return file.startswith(_STANDARD_LIBRARY) and "-packages" not in file
+    return origins.of_module(module) if isinstance(module, ModuleType) else None
 
 
 def _is_ours(module_name: str | None) -> bool:
-    return (module_name or "").partition(".")[0] in ("bb", "convect")
+    return _origin(module_name) in (origins.API, origins.ENGINE)
 
 
 def _code_objects(outer: CodeType) -> Iterator[CodeType]:
@@ -172,9 +168,9 @@ class _Survey:
     def visit_module(self, module: ModuleType, names: set[str], modules: set[int]) -> None:
         if any(f"{module.__name__}.{name}" in guests.values for name in names):
             raise _Impure()
-        members = vars(module)
+        members, origin = origins.namespace_of(module), origins.of_module(module)
         used = [name for name in names if name in members]
-        if module.__name__ in _PURE_MODULES:
+        if module.__name__ in _PURE_MODULES and origin != origins.LAYER:
             for name in used:
                 self.note_attributes(members[name])
         elif module is os or module is os.path:
@@ -182,7 +178,7 @@ class _Survey:
                 raise _Impure()
             if module is os:
                 self.visit_module(os.path, names, modules)
-        elif _is_standard(module.__name__):
+        elif origin in (origins.STANDARD, origins.INSTALLED):
             raise _Impure()
         else:
             for name in used:
@@ -194,20 +190,17 @@ class _Survey:
             return
         self.seen.add(id(value))
         self.note_attributes(value)
-        is_layer_function = isinstance(value, FunctionType) and value.__globals__ is code.context
         if isinstance(value, type) and issubclass(value, BaseException):
             return
         owner = libraries.module_of(value) if isinstance(value, type) else value.__module__
-        if not is_layer_function and _is_standard(owner):
+        if not origins.is_of_a_layer(value) and not _is_ours(owner) or isinstance(value, BuiltinFunctionType):
             module = (owner or "").lstrip("_")
             if module not in _PURE_MODULES and not (module == "builtins" and isinstance(value, type)):
                 raise _Impure()
         elif isinstance(value, FunctionType):
             self.visit_function(value, is_method)
-        elif isinstance(value, type):
-            self.visit_class(value)
         else:
-            raise _Impure()
+            self.visit_class(value)
 
     def note_attributes(self, value: Any) -> None:
         """A layer may assign to any class, even one whose code is trusted."""
@@ -231,7 +224,7 @@ class _Survey:
             if isinstance(member, FunctionType):
                 self.visit_callable(member, True)
             elif name not in ("__dict__", "__weakref__", "__annotations__"):
-                if not _is_constant(member) or not (name.startswith("__") or _is_ours(kind.__module__)):
+                if not _is_constant(member) or not (name.startswith("__") or _is_ours(libraries.module_of(kind))):
                     raise _Impure()
 
 

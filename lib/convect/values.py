@@ -78,6 +78,10 @@ def items(value: Any) -> list[Any]:
     return [list(item) if isinstance(item, (list, tuple)) else item for item in unpack(value, False)]
 
 
+def all_held() -> list[Any]:
+    return [value for value in _objects if type(value) is not Deferred]
+
+
 def count() -> int:
     return len(_objects)
 

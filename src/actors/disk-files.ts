@@ -1,5 +1,4 @@
 /** The disk, for the core. While a recipe is parsed for the cache, it records what the result depends on. */
-import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Level, type Log } from '../core/log.js';
 import type { MetadataFiles } from '../core/recipe/reader.js';
@@ -14,7 +13,9 @@ import {
   kindOf,
   LinkFollower,
   readMetadata,
+  stampState,
   statementsDigest,
+  UNSETTLED,
 } from './file-state.js';
 
 export class FileInputs {
@@ -23,15 +24,30 @@ export class FileInputs {
   readonly kinds = new Map<string, Kind>();
   /** Those whose content its Python has read, as they were the first time. */
   readonly contents = new Map<string, FileState>();
-  /** The parse ran a process, read the clock or did something else that cannot be checked later. */
-  isUntracked = false;
+  /** What BitBake would compare: the files of the recipe, and the paths given to mark_dependency. */
+  readonly stamps = new Map<string, FileState>();
+  /** What the parse used that cannot be checked later, such as a program or the clock. */
+  readonly untracked = new Set<string>();
   /** It asked a server, which may answer otherwise next time. */
   isUncacheable = false;
+
+  /** A content says more than a kind, and one without statements more than one with them. */
+  record(path: string, state: FileState): void {
+    const earlier = this.states.get(path);
+    if (earlier === state) return;
+    if (earlier === undefined) return void this.states.set(path, state);
+    const [before, now] = [earlier.split(' ')[0]!, state.split(' ')[0]!];
+    if (before === now) this.states.set(path, now);
+    else if (before === 'missing' || now === 'missing' || (before[0] === '=') === (now[0] === '='))
+      this.states.set(path, UNSETTLED);
+    else if (now[0] === '=') this.states.set(path, state);
+  }
 }
 
 interface Parsed {
   readonly bytes: Buffer;
   readonly syntax: Syntax;
+  stamp: FileState;
   state?: FileState;
 }
 
@@ -48,7 +64,6 @@ export class DiskFiles implements MetadataFiles {
   private readonly parsed = new Map<string, Parsed>();
   private readonly findings = new Map<string, Finding>();
   private links = new LinkFollower();
-  private readonly modules = new Map<string, FileState>();
   /** The files that were compared with the disk since it was last seen to change. */
   private readonly checked = new Set<string>();
 
@@ -64,35 +79,51 @@ export class DiskFiles implements MetadataFiles {
     if (kind) return kind;
     const finding = this.find(this.absolute(path));
     inputs.kinds.set(path, (kind = finding.kind));
-    if (!inputs.states.has(finding.evidence)) inputs.states.set(finding.evidence, kind);
+    inputs.record(finding.evidence, kind);
     return kind;
   }
 
+  /** Python has looked for itself, some time ago. */
+  noteKind(path: string, seen: Kind): void {
+    if (this.kind(path) === seen) return;
+    this.inputs?.record(path, UNSETTLED);
+    this.forgetFindings();
+  }
+
   read(path: string): Uint8Array {
-    this.noteContent(path);
-    return readFileSync(this.absolute(path));
+    const absolute = this.absolute(path);
+    try {
+      const { bytes } = readMetadata(absolute);
+      this.inputs?.record(absolute, `=${digestOf(bytes)}`);
+      return bytes;
+    } catch (error) {
+      this.noteContent(path);
+      throw error;
+    }
   }
 
   syntax(path: string): Syntax {
     const { inputs } = this;
     let known = this.parsed.get(path);
     if (!known || !inputs || !this.checked.has(path)) {
-      const bytes = readMetadata(path);
+      const { bytes, stamp } = readMetadata(path);
       if (!known?.bytes.equals(bytes)) {
-        known = { bytes, syntax: parseFile(bytes, path) };
+        known = { bytes, stamp, syntax: parseFile(bytes, path) };
         const { warnings, spacing } = known.syntax;
         for (const text of this.release === '2.8' ? warnings : [...warnings, ...spacing])
           this.log(Level.warnOnce, text);
         // A recipe is read once a thread, unless its tasks run.
         if (!inputs || !path.endsWith('.bb')) this.parsed.set(path, known);
       }
+      known.stamp = stamp;
       if (inputs) this.checked.add(path);
     }
     // Any edit of a recipe itself has it parsed again, which people use to refresh it.
     const statements = () => (/\.bb(append)?$/.test(path) ? '' : ` ${statementsDigest(known.syntax)}`);
-    // Python may have read the text itself, and then comments count too.
-    if (/^=\S+$/.test(inputs?.states.get(path) ?? '')) return known.syntax;
-    inputs?.states.set(path, (known.state ??= `=${digestOf(known.bytes)}${statements()}`));
+    if (inputs) {
+      inputs.record(path, (known.state ??= `=${digestOf(known.bytes)}${statements()}`));
+      if (!inputs.stamps.has(path)) inputs.stamps.set(path, known.stamp);
+    }
     return known.syntax;
   }
 
@@ -101,24 +132,19 @@ export class DiskFiles implements MetadataFiles {
     if (!inputs) return;
     const absolute = this.absolute(path);
     if (!inputs.contents.has(absolute)) inputs.contents.set(absolute, contentState(absolute));
-    inputs.states.set(absolute, inputs.contents.get(absolute)!);
+    inputs.record(absolute, inputs.contents.get(absolute)!);
   }
 
-  /** Python keeps a module as it first read it, whatever happens to the file. */
-  noteModule(path: string): void {
-    if (!this.modules.has(path)) this.modules.set(path, contentState(path));
-    this.inputs?.states.set(path, this.modules.get(path)!);
+  noteDependency(path: string): void {
+    const absolute = this.absolute(path);
+    if (this.inputs && !this.inputs.stamps.has(absolute)) this.inputs.stamps.set(absolute, stampState(absolute));
+    this.noteContent(absolute);
   }
 
-  /** The state goes under a key of its own, since the path may have a kind or a content as well. */
   noteLinks(path: string): FileState {
     const state = this.links.stateOf(path);
     this.inputs?.states.set(`>${path}`, state);
     return state;
-  }
-
-  noteUntracked(): void {
-    if (this.inputs) this.inputs.isUntracked = true;
   }
 
   /** Something may have written to the disk. */

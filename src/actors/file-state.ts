@@ -1,16 +1,53 @@
 /** What a parse saw of a path, in a form that can be stored and checked again. */
 import crypto from 'node:crypto';
-import { type Dirent, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import {
+  type Dirent,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  realpathSync,
+  type Stats,
+  statSync,
+} from 'node:fs';
 import { MetadataError } from '../core/errors.js';
 import { fileTooLarge, LARGEST_FILE } from '../core/limits.js';
 import type { Syntax } from '../core/syntax/statement.js';
 
 export type Kind = 'file' | 'folder' | 'missing';
 /**
- * A kind, `=DIGEST` for the content, `=DIGEST DIGEST` for the content and the statements in it, or `>PATH` for where
- * symbolic links lead.
+ * A kind, `=DIGEST` for the content, `=DIGEST DIGEST` for the content and the statements in it, `>PATH` for where
+ * symbolic links lead, `@TIME SIZE INODE` for what BitBake compares, or UNSETTLED. Links and times are kept under
+ * the path with their sign before it, since it may have a kind or a content as well.
  */
 export type FileState = string;
+
+/** The file changed while it was in use, so no later state of it is the one that the parse saw. */
+export const UNSETTLED: FileState = '=?';
+/** A larger file is known by its size and times, since reading it would slow every command. */
+const LARGEST_DIGESTED = 16 << 20;
+
+/** The path that a key of the inputs is about. */
+export function pathIn(key: string): string {
+  return key[0] === '>' || key[0] === '@' ? key.slice(1) : key;
+}
+
+/** For a SHA-256 that Python took. */
+export function stateOfDigest(hex: string): FileState {
+  return hex ? `=${Buffer.from(hex, 'hex').toString('base64').slice(0, 22)}` : UNSETTLED;
+}
+
+export function stampState(path: string): FileState {
+  try {
+    return stampOf(statSync(path, { throwIfNoEntry: false }));
+  } catch {
+    return '@';
+  }
+}
+
+function stampOf(found: Stats | undefined): FileState {
+  return found ? `@${found.mtimeMs} ${found.size} ${found.ino}` : '@';
+}
 
 export function digestOf(data: string | Uint8Array): string {
   // The one-step form is several times quicker, and came with Node 20.12.
@@ -33,15 +70,19 @@ function whyMissing(path: string): string {
   return path.includes('\ufffd') ? 'the name of this file is not valid UTF-8' : 'this file does not exist';
 }
 
-/** Refuses a huge file before it fills the memory. A link to /dev/null, which hides a file, reads as empty. */
-export function readMetadata(path: string): Buffer {
+/**
+ * Refuses a huge file before it fills the memory, and a pipe before it blocks. A link to /dev/null, which hides a file,
+ * reads as empty. The stamp is from before the read, so a later edit differs from it.
+ */
+export function readMetadata(path: string): { bytes: Buffer; stamp: FileState } {
   const found = statSync(path, { throwIfNoEntry: false });
   if (!found) throw new MetadataError(whyMissing(path), { file: path, line: 0 });
   if (found.size > LARGEST_FILE) throw fileTooLarge(path);
-  if (found.isCharacterDevice() && realpathSync.native(path) !== '/dev/null') {
-    throw new MetadataError('this is a device, not a file', { file: path, line: 0 });
+  if (!found.isFile() && !found.isDirectory() && realpathSync.native(path) !== '/dev/null') {
+    const what = found.isFIFO() ? 'a named pipe' : found.isSocket() ? 'a socket' : 'a device';
+    throw new MetadataError(`this is ${what}, not a file`, { file: path, line: 0 });
   }
-  return readFileSync(path);
+  return { bytes: readFileSync(path), stamp: stampOf(found) };
 }
 
 function describeEntry(folder: string, entry: Dirent): string {
@@ -57,9 +98,10 @@ export function contentState(path: string): FileState {
       const entries = readdirSync(path, { withFileTypes: true }).map((entry) => describeEntry(path, entry));
       return `=${digestOf(entries.sort().join('/'))}`;
     }
-    return found.isFile() ? `=${digestOf(readFileSync(path))}` : 'file';
+    if (!found.isFile()) return '=special';
+    return `=${digestOf(found.size > LARGEST_DIGESTED ? `${stampOf(found)} ${found.ctimeMs}` : readFileSync(path))}`;
   } catch {
-    return kindOf(path);
+    return kindOf(path) === 'missing' ? 'missing' : '=unreadable';
   }
 }
 

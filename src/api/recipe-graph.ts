@@ -1,5 +1,6 @@
 /** Which recipes name which, and the files that they are made from. */
 import { resolve } from 'node:path';
+import { pathIn } from '../actors/file-state.js';
 import { crossEntries, type Resolvers } from '../core/graph/targets.js';
 import { type Resolver, runtimeNeeds, taskEntries } from '../core/providers/resolver.js';
 import { mcPrefix, parseRecipeId } from '../core/recipe/id.js';
@@ -40,7 +41,7 @@ async function inputsOf(cwd: string, { files, caches }: Recipes, recipe: Recipe)
   const found = files.get(recipe.id)!;
   const [states = []] = (await caches?.get(found.mc)?.inputsOf([found])) ?? [];
   // That a folder exists says nothing about the files in it.
-  const read = states.filter(([path, state]) => path[0] !== '>' && state !== 'folder').map(([path]) => path);
+  const read = states.filter(([path, state]) => pathIn(path) === path && state !== 'folder').map(([path]) => path);
   const sources = recipe.tasks.flatMap(({ checksummed = [] }) =>
     checksummed.map((path) => path.replace(/\/[^/]*\*.*/s, '')),
   );
@@ -48,7 +49,7 @@ async function inputsOf(cwd: string, { files, caches }: Recipes, recipe: Recipe)
 }
 
 async function sharedInputs(session: Session): Promise<string[]> {
-  const modules = await session.python<string[]>('libraries.files');
+  const modules = await session.python<string[]>('origins.layer_files');
   const included = await Promise.all(
     session.multiconfigs.map((mc) => session.configuration.ask('settings', ['BBINCLUDED'], mc)),
   );

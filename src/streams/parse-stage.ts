@@ -176,14 +176,14 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
   let noisy = 0;
   const consume: Consume<{ recipe: FoundRecipe }> = async ({ recipe }, parsed, logs) => {
     if (parsed) accept(recipe, parsed, false);
-    if (parsed) await caches.get(recipe.mc)!.add(recipe, isTracked ? parsed : { ...parsed, reads: undefined });
+    if (parsed) await caches.get(recipe.mc)!.add(recipe, parsed);
     else errors++;
     // Syntax errors are shown once each, so they do not count.
     const isNoisy = !parsed && logs.some(({ level }) => level >= Level.error);
     if (isNoisy && ++noisy === MOST_FAILED_FILES) throw new AlreadyReported();
   };
   try {
-    await parsers.run(jobs, consume, analyses);
+    await parsers.run(isTracked ? jobs : jobs.map((job) => ({ ...job, isUntracked: true })), consume, analyses);
   } catch (error) {
     if (noisy < MOST_FAILED_FILES) throw error;
   } finally {

@@ -1,4 +1,5 @@
 /** A digest for each name of a configuration, which tells the parse cache exactly what an edit changed. */
+import { randomUUID } from 'node:crypto';
 import { nameOf } from '../../core/data/name.js';
 import type { PackedVariable, Snapshot } from '../../core/data/snapshot.js';
 import type { Store } from '../../core/data/store.js';
@@ -9,6 +10,7 @@ import { releaseOf } from '../../core/release.js';
 import { sorted, words } from '../../core/text/words.js';
 import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
+import { OVERRIDE_TABLE } from '../python/override-table.js';
 import { inEnvironment, LINE_NUMBERS } from '../python/questions.js';
 
 /**
@@ -40,7 +42,11 @@ const INCIDENTAL = new Set(['DATE', 'TIME', 'BBINCLUDED', 'BB_CMDLINE', BASE_FIL
 
 const NO_VALUE_OR_FLAG = '-';
 
-type LayerData = [modules: string[], digests: [plain: string, doubtful: string], environment: Record<string, string>];
+type LayerData = [
+  modules: [file: string, digest: string | null][],
+  digests: [plain: string, doubtful: string],
+  environment: Record<string, string>,
+];
 
 /** What a recipe that has only some overrides sees of a name. */
 export function partsOf(print: string | undefined, isActive: (override: string) => boolean): string {
@@ -102,6 +108,7 @@ export function fingerprintOf(
   for (const name of conditionals.keys()) printOf(name)[name] ??= describe({ name });
 
   const keys = sorted(Object.keys(fingerprint));
+  fingerprint[OVERRIDE_TABLE.text] = digestOf(JSON.stringify(snapshot.conditionals));
   [fingerprint[KEY_LIST.text], ignoredPrint[KEY_LIST.text]] = keyLists as [string, string];
   for (const [name, numbers] of withObjects)
     ignoredPrint[name] =
@@ -112,7 +119,11 @@ export function fingerprintOf(
   ignoredPrint[EVERY_RECIPE.text] = digestOf([doubtfulData, ...ignoredExports].join(' '));
   for (const [name, value] of Object.entries(environment)) printOf(name)[inEnvironment(name)] = digestOf(value);
   ignoredPrint[inEnvironment('')] = digestOf(sorted(Object.keys(environment)).join(' '));
-  const moduleStates = modules.map((file) => [file, contentState(file)]);
+  // What was made of a module that was saved while it was read holds for this command alone.
+  const moduleStates = modules.map(([file, digest]) => [
+    file,
+    digest === null ? contentState(file) : digest || randomUUID(),
+  ]);
   fingerprint[LINE_NUMBERS.text] = digestOf(JSON.stringify(lines));
   fingerprint[EVERY_RECIPE.text] = digestOf(
     JSON.stringify([

@@ -15,6 +15,7 @@ import { SyntaxErrors } from '../../core/syntax/parser.js';
 import { words } from '../../core/text/words.js';
 import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
 import { FileInputs } from '../disk-files.js';
+import { stateOfDigest, UNSETTLED } from '../file-state.js';
 import { explain, type LogLine } from '../messages.js';
 import type { Channel } from '../python/channel.js';
 import { noteUntracked } from '../python/data-operations.js';
@@ -34,6 +35,14 @@ const NOTHING_PARSED: Parsed = {
   reads: new Int32Array(),
   isCacheable: true,
 };
+
+/** See finish_recipe in lib/convect/inputs.py. */
+type Findings = [
+  keptState: string | null,
+  replacedFunction: boolean,
+  modules: Record<string, string>,
+  changed: string[],
+];
 
 export class ParserActor {
   readonly evaluator: Evaluator;
@@ -103,7 +112,7 @@ export class ParserActor {
   }
 
   private read(
-    { recipe, signatures: wanted = [], mayShare, share }: ParseJob,
+    { recipe, signatures: wanted = [], mayShare, share, isUntracked }: ParseJob,
     reads: Reads,
     inputs: FileInputs,
     write?: SignatureWriter,
@@ -147,11 +156,17 @@ export class ParserActor {
     readRecipe(evaluator.reader, base, recipe, { sign, take, choose });
     if (share && !this.turns) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
 
-    const findings = python.python('convect.inputs.finish_recipe') as [boolean, boolean, string[]];
-    const [keepsState, replacedFunction, lateModules] = findings;
+    const [keptState, replacedFunction, lateModules, changed] = python.python(
+      'convect.inputs.finish_recipe',
+    ) as Findings;
     if (replacedFunction) evaluator.replays.clear();
-    if (keepsState || replacedFunction) evaluator.analyses.endExchange();
-    for (const module of lateModules) files.noteModule(module);
+    if (keptState || replacedFunction) evaluator.analyses.endExchange();
+    if (keptState) noteUntracked(python, keptState);
+    if (isUntracked) noteUntracked(python, 'a configuration with a handler of ParseStarted');
+    for (const [file, digest] of Object.entries(lateModules)) inputs.record(file, stateOfDigest(digest));
+    for (const path of changed) inputs.record(path, UNSETTLED);
+    if (changed.length) files.forgetFindings();
+    if (inputs.untracked.size) for (const [path, stamp] of inputs.stamps) inputs.states.set(`@${path}`, stamp);
     reads.note(EVERY_RECIPE);
     if (reads.listedKeys) reads.note(KEY_LIST);
     const needsLines = reads.has(LINE_NUMBERS);
@@ -162,7 +177,7 @@ export class ParserActor {
         path,
         needsLines && state[0] === '=' ? state.split(' ')[0]! : state,
       ]),
-      reads: inputs.isUntracked || keepsState ? undefined : reads.checksums(),
+      reads: inputs.untracked.size ? undefined : reads.checksums(),
       isCacheable: !inputs.isUncacheable,
     };
   }

@@ -40,6 +40,8 @@ export interface ParseJob {
   readonly recipe: RecipeFile;
   /** The signature files to write on the way. */
   readonly signatures?: readonly SignatureRequest[];
+  /** A handler may have passed on what it read, which is in no record. */
+  readonly isUntracked?: boolean;
   /** The result is then a ProfiledParse. */
   readonly isProfiled?: boolean;
   /** The thread may leave the variants to further jobs. */

@@ -52,7 +52,7 @@ export async function parseInShares(
   if (!variants || !first.parsed) return first;
   const share = { variants, next: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)) };
   const help = async (): Promise<ParseResult> => {
-    const result = await run({ recipe: job.recipe, share });
+    const result = await run({ recipe: job.recipe, isUntracked: job.isUntracked, share });
     if (!result.parsed) Atomics.store(share.next, 0, variants.length);
     return result;
   };

@@ -25,6 +25,7 @@ import { readRecipe } from '../../core/recipe/variants.js';
 import { signTasks } from '../../core/signature/base-hash.js';
 import { describeInputs } from '../../core/signature/signature-file.js';
 import { words } from '../../core/text/words.js';
+import type { Kind } from '../file-state.js';
 import type { Interpreter } from './interpreter.js';
 import type { Wire } from './operation.js';
 import { overrideTable } from './override-table.js';
@@ -69,10 +70,13 @@ export function exportedValues(store: Store, python: Interpreter): Record<string
   return Object.fromEntries(entries);
 }
 
+const MOST_CAUSES = 8;
+
 export function noteUntracked({ evaluator: { files }, log }: Interpreter, why: string): void {
-  if (!files.inputs?.isUntracked)
-    log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
-  files.noteUntracked();
+  const { untracked } = files.inputs ?? {};
+  if (!untracked || untracked.has(why) || untracked.size >= MOST_CAUSES) return;
+  untracked.add(why);
+  log(Level.debug, `Any change of the configuration reparses this recipe, since it uses ${why}`);
 }
 
 export const dataOperations: Record<string, EngineOperation> = {
@@ -133,7 +137,7 @@ export const dataOperations: Record<string, EngineOperation> = {
   /** For the literal in a d.expand("..."), which counts for what it names in an empty datastore. */
   namesIn: (python, text: string) => expandWithFacts(new Store(python.host), text)[1],
   history: on((store, python, name: string) => {
-    python.evaluator.files.noteUntracked();
+    noteUntracked(python, "a variable's history");
     return (store.history?.of(name) ?? []).map(({ op, file, line, func, flag, detail }) => {
       return { op, file, line, detail: python.handles.pack(detail), ...(func && { func }), ...(flag && { flag }) };
     });
@@ -161,7 +165,7 @@ export const dataOperations: Record<string, EngineOperation> = {
   tasksBetween: on((store, _, first: string, last: string) => tasksBetween(store, first, last)),
 
   markDependency: on((store, python, path: string) => {
-    python.evaluator.files.noteContent(path);
+    python.evaluator.files.noteDependency(path);
     noteFiles(store, [path]);
   }),
   includedFiles: on((store, python) => python.evaluator.reader.includedFiles(store)),
@@ -197,7 +201,7 @@ export const dataOperations: Record<string, EngineOperation> = {
     python.lastSignatures = signTasks(store, new Set(ignored.map(nameOf)));
     return describeInputs(python.lastSignatures);
   }),
-  readsKind: ({ evaluator: { files } }, path: string) => void files.kind(path),
+  readsKind: ({ evaluator: { files } }, path: string, seen: Kind) => files.noteKind(path, seen),
   readsContent: ({ evaluator: { files } }, path: string) => files.noteContent(path),
   readsEnvironment: ({ host }, name: string) => host.reads?.note(nameOf(inEnvironment(name))),
   /** Like any operation that is no plain read, it keeps the expression from being replayed. */

@@ -329,7 +329,10 @@ export class Interpreter implements Python, Caller {
     if (trace?.steps && (name === 'readsKind' || name === 'readsLinks')) {
       const path = message[1] as string;
       const ask = (): string => (name === 'readsKind' ? this.files.kind(path) : this.evaluator.files.noteLinks(path));
-      return void trace.steps.push({ question: { key: `${name} ${path}`, ask, peek: () => undefined }, answer: ask() });
+      const answer = ask();
+      const question = { key: `${name} ${path}`, ask, peek: () => undefined };
+      // Python says which kind it saw. If the file has come or gone since, this run is no model for others.
+      if (answer === (message[2] ?? answer)) return void trace.steps.push({ question, answer });
     }
     if (trace?.failure?.operation === name) throw trace.failure.error;
     if (trace && name !== 'release') trace.steps = undefined;

@@ -27,7 +27,6 @@ export function overrideTable(store: Store, held: string | null, known: readonly
   const { conditionals, writes, host } = store;
   store.markUntracked();
   host.reads?.note(OVERRIDE_TABLE);
-  if (host.reads) host.reads.listedKeys = true;
   if (tokensOfStores.get(store)?.writes !== writes) tokensOfStores.set(store, { writes, token: thread + ++tokens });
   const { token } = tokensOfStores.get(store)!;
   if (token === held) return null;

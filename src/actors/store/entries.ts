@@ -1,6 +1,7 @@
 /**
  * An entry of the parse cache: two lines of JSON, with a recipe file's inputs and outlines. Its summaries lie apart.
  */
+import { pathIn } from '../file-state.js';
 import type { Parsed } from '../parser/protocol.js';
 import type { Database } from './database.js';
 import { Overview } from './overview.js';
@@ -101,7 +102,7 @@ export class EntryReader {
   private check(id: string, value: Buffer): Entry {
     const inputs = inputsIn(value);
     const stale = inputs.find(([path, state]) => !this.checker.holds(path, state));
-    if (stale) return { stale: stale[0].replace(/^>/, '') };
+    if (stale) return { stale: pathIn(stale[0]) };
     this.overview.add(id, { inputs, outlines: value.toString(undefined, value.indexOf('\n') + 1) });
     return undefined;
   }

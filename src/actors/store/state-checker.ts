@@ -3,7 +3,7 @@ import { closeSync, constants, existsSync, openSync, readSync } from 'node:fs';
 import { isMetadataFailure } from '../../core/errors.js';
 import { parseFile } from '../../core/syntax/parser.js';
 import { contentState, digestOf, type FileState, type Kind, LinkFollower } from '../file-state.js';
-import { readMetadata, statementsDigest } from '../file-state.js';
+import { readMetadata, stampState, statementsDigest } from '../file-state.js';
 
 function hasKind(path: string, kind: Kind): boolean {
   if (kind === 'missing') return !existsSync(path);
@@ -34,12 +34,13 @@ export class StateChecker {
 
   private check(path: string, state: FileState): boolean {
     if (state[0] === '>') return this.links.stateOf(path.slice(1)) === state;
+    if (state[0] === '@') return stampState(path.slice(1)) === state;
     if (state[0] !== '=') return hasKind(path, state as Kind);
     const [content, statements] = state.split(' ');
     if (this.quickState(path) === content) return true;
     if (statements === undefined) return contentState(path) === content;
     try {
-      const bytes = readMetadata(path);
+      const { bytes } = readMetadata(path);
       return `=${digestOf(bytes)}` === content || statementsDigest(parseFile(bytes, path)) === statements;
     } catch (error) {
       if (isMetadataFailure(error) || (error instanceof Error && 'code' in error)) return false;
