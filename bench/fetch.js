@@ -37,7 +37,7 @@ function entryFor(path) {
   return `http://127.0.0.1:${server.address().port}${path};sha256sum=${sum.digest('hex')}`;
 }
 
-function project(entries) {
+function project(entries, setting) {
   const top = mkdtempSync(join(tmpdir(), 'bench-fetch-'));
   const files = {
     'conf/bblayers.conf': 'BBPATH = "${TOPDIR}"\nBBLAYERS = "${TOPDIR}"\n',
@@ -47,6 +47,7 @@ function project(entries) {
       'DL_DIR = "${TOPDIR}/downloads"',
       'STAMP = "${TOPDIR}/stamps/${PN}"',
       'T = "${TOPDIR}/temp"',
+      setting,
       '',
     ].join('\n'),
     'classes/base.bbclass': [
@@ -79,8 +80,8 @@ function notePeaks(pid, peaks) {
   }
 }
 
-async function build(engine, entries, { watchMemory = false } = {}) {
-  const cwd = project(entries);
+async function build(engine, entries, { watchMemory = false, setting = '' } = {}) {
+  const cwd = project(entries, setting);
   const env = { PATH: process.env.PATH, HOME: cwd, LC_ALL: 'en_US.UTF-8' };
   const start = performance.now();
   const command = spawn(join(engine, 'bin/bitbake'), ['many'], { cwd, env, stdio: ['ignore', 'pipe', 'inherit'] });
@@ -95,9 +96,9 @@ async function build(engine, entries, { watchMemory = false } = {}) {
   return { seconds, megabytes: [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0) / 1e6 };
 }
 
-async function medianSeconds(engine, entries) {
+async function medianSeconds(engine, entries, how) {
   const times = [];
-  for (let round = 0; round < rounds; round++) times.push((await build(engine, entries)).seconds);
+  for (let round = 0; round < rounds; round++) times.push((await build(engine, entries, how)).seconds);
   return times.sort((a, b) => a - b)[rounds >> 1];
 }
 
@@ -105,6 +106,8 @@ const small = Array.from({ length: urlCount }, (_, number) => entryFor(`/small/$
 console.log(`${urlCount} URLs, each answered after ${delay} ms (median of ${rounds})`);
 const own = await medianSeconds(ours, small);
 console.log(`  Convect  ${own.toFixed(2)} s`);
+const byWget = await medianSeconds(ours, small, { setting: 'FETCHCMD_wget = "wget"' });
+console.log(`  Convect  ${byWget.toFixed(2)} s with wget for every file`);
 if (theirs) {
   const other = await medianSeconds(theirs, small);
   console.log(`  BitBake  ${other.toFixed(2)} s, which is ${(other / own).toFixed(1)} times as long`);

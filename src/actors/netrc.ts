@@ -1,9 +1,5 @@
 import { readFileSync } from 'node:fs';
-
-export interface Login {
-  username: string;
-  password: string;
-}
+import type { Login } from '../core/sources/web-address.js';
 
 function words(text: string): string[] {
   const entries = text.replace(/^[ \t]*macdef\b.*(\n.+)*/gm, '').replace(/^[ \t]*#.*/gm, '');
@@ -11,7 +7,7 @@ function words(text: string): string[] {
     (quoted ?? word).replace(/\\(.)/g, '$1'));
 }
 
-/** The login that a .netrc file gives for `machine`, or by default. */
+/** The first login that a .netrc file gives for `machine`, in capitals or not, or else its default. */
 export function netrcLogin(path: string, machine: string): Login | undefined {
   let text: string;
   try {
@@ -25,9 +21,11 @@ export function netrcLogin(path: string, machine: string): Login | undefined {
   const rest = words(text);
   for (let word; (word = rest.shift()) !== undefined; ) {
     const value = word === 'default' ? undefined : (rest.shift() ?? '');
-    if (word === 'machine' || word === 'default') logins.set(value, (login = { username: '', password: '' }));
-    else if (word === 'login' || word === 'user') login.username = value!;
+    if (word === 'machine' || word === 'default') {
+      login = { username: '', password: '' };
+      if (!logins.has(value?.toLowerCase())) logins.set(value?.toLowerCase(), login);
+    } else if (word === 'login' || word === 'user') login.username = value!;
     else if (word === 'password') login.password = value!;
   }
-  return logins.get(machine) ?? logins.get(undefined);
+  return logins.get(machine.toLowerCase()) ?? logins.get(undefined);
 }

@@ -1,7 +1,7 @@
 /** Checking downloads against their recipes, and the .done stamps that spare reading them again. */
 import { createHash, type Hash } from 'node:crypto';
-import { createReadStream, readFileSync, renameSync, utimesSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
+import { readFileSync, renameSync, utimesSync } from 'node:fs';
+import { open, readFile } from 'node:fs/promises';
 import { Level } from '../../core/log.js';
 import { decodeStamp, encodeStamp, type Digests } from '../../core/sources/done-stamp.js';
 import { checksumError, failed, noChecksum } from '../../core/sources/failure.js';
@@ -22,7 +22,14 @@ export class Digester {
 
   async read(path: string): Promise<this> {
     if (this.hashes.length === 0) return this;
-    for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) this.update(chunk);
+    const file = await open(path);
+    try {
+      // One buffer for the whole file, so that a large one leaves no garbage behind.
+      const buffer = Buffer.allocUnsafe(1 << 20);
+      for (let size; (size = (await file.read(buffer)).bytesRead) > 0;) this.update(buffer.subarray(0, size));
+    } finally {
+      await file.close();
+    }
     return this;
   }
 

@@ -25,8 +25,8 @@ export class Meter {
 
   constructor(private readonly show: (percent: number, rate: string) => void) {}
 
-  async measure<T>(work: (transfer: Transfer) => Promise<T>): Promise<T> {
-    const transfer = { bytes: 0, fraction: 0 };
+  /** `work` keeps the transfer up to date, unless one is given that does so itself. */
+  async measure<T>(work: (transfer: Transfer) => Promise<T>, transfer = { bytes: 0, fraction: 0 }): Promise<T> {
     if (!this.timer) this.last.at = this.last.movedAt = performance.now();
     this.timer ??= setInterval(() => this.report(), interval);
     this.active.add(transfer);

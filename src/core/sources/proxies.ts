@@ -1,4 +1,4 @@
-/** The proxy variables, read as wget and curl read them. */
+/** The proxy variables, with all that either wget or curl reads in them. */
 import type { Environment } from './policy.js';
 
 function setting(name: string, env: Environment): string {
@@ -27,4 +27,16 @@ export function proxyFor(url: URL, env: Environment): string | undefined {
   const exceptions = setting('no_proxy', env).toLowerCase().match(/[^\s,]+/g) ?? [];
   if (!proxy || exceptions.some((entry) => covers(entry, url))) return undefined;
   return proxy.includes('://') ? proxy : `http://${proxy}`;
+}
+
+/**
+ * Whether the settings use something that wget does not know: names in capitals alone, TLS to the proxy, a login with
+ * no scheme before it, and ranges or `*` among the exceptions.
+ */
+export function isBeyondWget(url: URL, env: Environment): boolean {
+  const name = `${url.protocol.slice(0, -1)}_proxy`;
+  if (!setting(name, env)) return false;
+  const exceptions = setting('no_proxy', env);
+  const isPlain = /^http:\/\/|^[^/@]+\/?$/i.test(env[name] ?? '');
+  return !isPlain || exceptions !== (env.no_proxy ?? '') || /[/*]/.test(exceptions);
 }

@@ -12,44 +12,48 @@ const summed = `;sha256sum=${sha256(body)}`;
 const basic = (login: string) => `Basic ${Buffer.from(login).toString('base64')}`;
 
 /** Cuts the connection after `limits[n]` bytes of the nth response. */
-function flaky(limits: number[], { ranges = true, headers = { ETag: '"one"' } as object } = {}): http.RequestListener {
-  return (request, response) => {
+function flaky(limits: number[], { ranges = true, headers = { ETag: '"one"' } as object, content = body } = {}) {
+  const { length } = content;
+  return (request: http.IncomingMessage, response: http.ServerResponse) => {
     const start = ranges ? Number(/\d+/.exec(request.headers.range ?? '')?.[0] ?? 0) : 0;
-    if (start >= body.length) return void response.writeHead(416).end();
-    const range = start ? { 'Content-Range': `bytes ${start}-${body.length - 1}/${body.length}` } : {};
-    response.writeHead(start ? 206 : 200, { 'Content-Length': body.length - start, ...range, ...headers });
+    if (start >= length) return void response.writeHead(416).end();
+    const range = start ? { 'Content-Range': `bytes ${start}-${length - 1}/${length}` } : {};
+    response.writeHead(start ? 206 : 200, { 'Content-Length': length - start, ...range, ...headers });
     const limit = limits.shift();
-    if (limit === undefined) response.end(body.slice(start));
-    else response.write(body.slice(start, start + limit), () => setTimeout(() => response.destroy(), 40));
+    if (limit === undefined) response.end(content.slice(start));
+    else response.write(content.slice(start, start + limit), () => setTimeout(() => response.destroy(), 40));
   };
 }
 
-describe('a connection that drops', () => {
+describe.skipIf(!has('wget'))('a connection that drops', () => {
   it('is resumed where it stopped, however often, as long as it gets further', async () => {
-    const { url, requests } = await serve(flaky([1000, 1000, 1000, 1000]));
+    const { url, requests } = await serve(flaky([500, 1000, 1000, 1000, 1000]));
     await ask('download', `${url}/file${summed}`);
     expect(read('downloads/file')).toBe(body);
     const ranges = requests.map(({ headers }) => headers.range);
-    expect(ranges).toEqual([undefined, ...[1, 2, 3, 4].map((n) => `bytes=${n}000-`)]);
-    expect(requests[1]?.headers['if-range']).toBe('"one"');
+    // The first is the built-in client's one try.
+    expect(ranges).toEqual([undefined, undefined, ...[1, 2, 3, 4].map((n) => `bytes=${n}000-`)]);
   });
 
   it('starts over when the server ignores Range', async () => {
-    const { url, requests } = await serve(flaky([1000], { ranges: false }));
+    const { url, requests } = await serve(flaky([500, 1000], { ranges: false }));
     await ask('download', `${url}/file${summed}`);
-    expect(requests[1]?.headers.range).toBe('bytes=1000-');
+    expect(requests[2]?.headers.range).toBe('bytes=1000-');
     expect(read('downloads/file')).toBe(body);
   });
 
-  it('starts over when neither a checksum nor the server can vouch for the first part', async () => {
-    const { url, requests } = await serve(flaky([1000], { headers: {} }));
+  it.each([
+    ['ETag', { ETag: '"two"' }, body.length],
+    ['length', { ETag: '"one"' }, 5000],
+  ])('starts over when there is no checksum and the %s has changed', async (_, headers, length) => {
+    const [earlier, later] = [flaky([1000]), flaky([], { headers, content: 'x'.repeat(length) })];
+    const { url, requests } = await serve((...both) => (requests.length === 1 ? earlier : later)(...both));
     await ask('download', `${url}/file`);
-    expect(requests[1]?.headers.range).toBeUndefined();
-    expect(read('downloads/file')).toBe(body);
+    expect(read('downloads/file')).toBe('x'.repeat(length));
   });
 
   it('leaves nothing to trust when it never completes, and the next run finishes the part', async () => {
-    const { url, requests } = await serve(flaky([1000, 0, 0]));
+    const { url, requests } = await serve(flaky([500, 1000, 0, 0, 0]));
     await expect(ask('download', `${url}/file${summed}`)).rejects.toThrow('FetchError: the connection was cut');
     expect(list('downloads').filter((name) => !name.endsWith('.lock'))).toEqual(['file.tmp']);
     await ask('download', `${url}/file${summed}`);
@@ -124,10 +128,11 @@ describe('responses', () => {
 });
 
 describe.each([
-  ['in process', {}],
+  ['through the built-in client', { PATH: '/nowhere' }],
+  ['through wget', {}],
   ['through FETCHCMD_wget', { FETCHCMD_wget: 'wget --tries=1' }],
 ])('redirects %s', (_, client) => {
-  const test = it.skipIf('FETCHCMD_wget' in client && !has('wget'));
+  const test = it.skipIf(!('PATH' in client) && !has('wget'));
   async function redirecting() {
     const other = await serve((_, response) => response.end('text'));
     const first = await serve(({ url }, response) => {

@@ -2,67 +2,40 @@
  * Connections that stay open between requests, direct or through a proxy. These are Node's own clients: they send a
  * path as it is written and never decode a body, and both matter to a checksum.
  */
-import { readdirSync, readFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
-import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { fetchError } from '../../../core/sources/failure.js';
 import type { Environment } from '../../../core/sources/policy.js';
 import { proxyFor } from '../../../core/sources/proxies.js';
-import { unquote } from '../../../core/sources/url.js';
+import { loginOf, webAddress, type Login, type WebAddress } from '../../../core/sources/web-address.js';
+import { AUTHORITY_VARIABLES, patientDialling, trustOptions } from '../../connecting.js';
 import type { Job } from '../job.js';
 
 /** How long a server may be silent, in milliseconds. */
 export const patience = 100_000;
 
-const systemBundles = [
-  '/etc/ssl/certs/ca-certificates.crt',
-  '/etc/pki/tls/certs/ca-bundle.crt',
-  '/etc/ssl/ca-bundle.pem',
-  '/etc/ssl/cert.pem',
-];
-
-// Node gives each address of a host a quarter of a second, which a distant server misses.
-const keepAlive = { keepAlive: true, autoSelectFamilyAttemptTimeout: 3000 };
+const keepAlive = { keepAlive: true, ...patientDialling };
 const plainAgent = new http.Agent(keepAlive);
 const secureAgents = new Map<string, https.Agent>();
 
-function orNothing<T>(read: () => T[]): T[] {
-  try {
-    return read();
-  } catch {
-    return [];
-  }
-}
-
-/** The host's authorities, as wget would use them, since a site adds its own there. */
-function authorities({ SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS }: Environment): string[] {
-  const contents = (paths: (string | undefined)[]) =>
-    paths.flatMap((path) => (path ? orNothing(() => [readFileSync(path, 'utf8')]) : []));
-  const folders = SSL_CERT_DIR?.split(':') ?? [];
-  const hashed = folders.flatMap((folder) => orNothing(() => readdirSync(folder).map((name) => join(folder, name))));
-  const [bundle] = contents([SSL_CERT_FILE, ...systemBundles]);
-  const more = contents([NODE_EXTRA_CA_CERTS, ...hashed.filter((path) => /\.\d+$/.test(path))]);
-  return [...(bundle ? [bundle] : tls.rootCertificates), ...more];
-}
-
-export function basicAuthorization(user: string, password: string): string {
-  return `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
+export function basicAuthorization({ username, password }: Login): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }
 
 function addressOf({ hostname, port, protocol }: URL) {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || (protocol === 'https:' ? 443 : 80) };
 }
 
-function proxyHeaders({ username, password }: URL): http.OutgoingHttpHeaders {
-  return username ? { 'Proxy-Authorization': basicAuthorization(unquote(username), unquote(password)) } : {};
+function proxyHeaders(proxy: WebAddress): http.OutgoingHttpHeaders {
+  const login = loginOf(proxy);
+  return login ? { 'Proxy-Authorization': basicAuthorization(login) } : {};
 }
 
 class TunnelAgent extends https.Agent {
   constructor(
-    private readonly proxy: URL,
+    private readonly proxy: WebAddress,
     private readonly trust: tls.ConnectionOptions,
   ) {
     super({ ...keepAlive, ...trust });
@@ -72,8 +45,9 @@ class TunnelAgent extends https.Agent {
     const { proxy, trust } = this;
     const [host, { servername }] = [options.host ?? '', options];
     const path = `${host.includes(':') ? `[${host}]` : host}:${options.port}`;
-    const asking = (proxy.protocol === 'https:' ? https : http).request({
-      ...{ ...addressOf(proxy), ...trust, method: 'CONNECT', path, timeout: patience, agent: false },
+    const asking = (proxy.server.protocol === 'https:' ? https : http).request({
+      ...{ ...addressOf(proxy.server), ...patientDialling, ...trust },
+      ...{ method: 'CONNECT', path, timeout: patience, agent: false },
       headers: { Host: path, ...proxyHeaders(proxy) },
     });
     const fail = done as (error: Error) => void;
@@ -89,11 +63,11 @@ class TunnelAgent extends https.Agent {
   }
 }
 
-function secureAgent(env: Environment, checked: boolean, proxy?: URL): https.Agent {
-  const key = JSON.stringify([checked, proxy, env.SSL_CERT_FILE, env.SSL_CERT_DIR, env.NODE_EXTRA_CA_CERTS]);
+function secureAgent(env: Environment, checked: boolean, proxy?: WebAddress): https.Agent {
+  const key = JSON.stringify([checked, proxy, AUTHORITY_VARIABLES.map((name) => env[name])]);
   let agent = secureAgents.get(key);
   if (!agent) {
-    const secureContext = tls.createSecureContext({ ca: checked ? authorities(env) : [] });
+    const secureContext = tls.createSecureContext(checked ? trustOptions(env, tls.rootCertificates) : { ca: [] });
     const trust = { secureContext, rejectUnauthorized: checked };
     agent = proxy ? new TunnelAgent(proxy, trust) : new https.Agent({ ...keepAlive, ...trust });
     secureAgents.set(key, agent);
@@ -101,11 +75,11 @@ function secureAgent(env: Environment, checked: boolean, proxy?: URL): https.Age
   return agent;
 }
 
-function proxyOf(url: URL, env: Environment): URL | undefined {
+function proxyOf(url: URL, env: Environment): WebAddress | undefined {
   const proxy = proxyFor(url, env);
   if (proxy === undefined) return undefined;
-  if (/^https?:/.test(proxy) && URL.canParse(proxy)) return new URL(proxy);
-  throw fetchError(`the proxy ${proxy} is not an HTTP proxy. Set FETCHCMD_wget to use a program that can reach it.`);
+  if (/^https?:/i.test(proxy)) return webAddress(proxy);
+  throw fetchError(`the proxy ${proxy} is not an HTTP proxy`);
 }
 
 export interface Outgoing {
@@ -119,11 +93,11 @@ export interface Outgoing {
 export function send({ env, policy, signal }: Job, { url, path, method, headers }: Outgoing) {
   const proxy = proxyOf(url, env);
   const relay = url.protocol === 'http:' ? proxy : undefined;
-  const secure = (relay ?? url).protocol === 'https:';
+  const secure = (relay?.server ?? url).protocol === 'https:';
   return new Promise<http.IncomingMessage>((resolve, reject) => {
     let response: http.IncomingMessage | undefined;
     const request = (secure ? https : http).request({
-      ...{ ...addressOf(relay ?? url), method, signal, timeout: patience },
+      ...{ ...addressOf(relay?.server ?? url), method, signal, timeout: patience },
       path: relay ? url.origin + path : path,
       headers: { Host: url.host, ...headers, ...(relay && proxyHeaders(relay)) },
       agent: secure ? secureAgent(env, policy.checkCertificates, relay ? undefined : proxy) : plainAgent,

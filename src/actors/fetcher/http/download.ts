@@ -1,88 +1,122 @@
-/** Streaming a response into a file, hashing it on the way and carrying on where a cut connection left off. */
+/**
+ * Which client does a download or a check. Wget has the last word on every download, so whatever BitBake fetches is
+ * fetched. The built-in client goes first where it pays and what it gets can be told to be right.
+ */
 import { constants } from 'node:fs';
-import { open, type FileHandle } from 'node:fs/promises';
-import type { IncomingMessage } from 'node:http';
+import { open } from 'node:fs/promises';
+import { Level } from '../../../core/log.js';
 import type { Digests } from '../../../core/sources/done-stamp.js';
+import { failed, fetchError } from '../../../core/sources/failure.js';
+import { isBeyondWget } from '../../../core/sources/proxies.js';
 import type { Algorithm } from '../../../core/sources/source.js';
+import { webAddress } from '../../../core/sources/web-address.js';
 import { Digester } from '../checksums.js';
 import type { Job } from '../job.js';
-import type { Transfer } from '../meter.js';
-import { discard, Hiccup, persisting, refusal, request, type Target } from './request.js';
+import { discard, refused, request, type Target } from './request.js';
+import { explained, Hiccup, persisting } from './retries.js';
+import { wgetKind, wgetSettings } from './wget-setup.js';
+import { goesStepwise, usualWget, wget, type Destination } from './wget.js';
 
-class Download {
-  size = 0;
-  digester: Digester;
-  modified?: Date;
-  /** What identifies the version of the file that we have a part of. */
-  private validator?: string;
+/** Past this many bytes, starting wget costs little beside the transfer, and it needs less memory. */
+const smallFile = 4_000_000;
 
-  constructor(
-    private readonly job: Job,
-    private readonly file: FileHandle,
-    private readonly wanted: Algorithm[],
-    private readonly transfer: Transfer,
-  ) {
-    this.digester = new Digester(wanted);
-  }
-
-  async restart(): Promise<void> {
-    if (this.size > 0) await this.file.truncate(0);
-    this.size = 0;
-    this.digester = new Digester(this.wanted);
-  }
-
-  /** Without a checksum, only the server's word says that the rest belongs to the same file as the start. */
-  async proceed(target: Target, checksummed: boolean): Promise<void> {
-    if (!checksummed && !this.validator) await this.restart();
-    const range = { Range: `bytes=${this.size}-`, ...(this.validator && { 'If-Range': this.validator }) };
-    const response = await request(this.job, target, 'GET', this.size > 0 ? range : {});
-    const [, start, whole] = /^bytes (\d+)-\d+\/(\d+|\*)$/.exec(response.headers['content-range'] ?? '') ?? [];
-    if (response.statusCode === 206 && Number(start) === this.size) return this.receive(response, Number(whole));
-    if (this.size > 0 && (response.statusCode === 206 || response.statusCode === 416)) {
-      discard(response);
-      await this.restart();
-      return this.proceed(target, checksummed);
-    }
-    if (response.statusCode !== 200 && response.statusCode !== 203) throw refusal(response);
-    await this.restart();
-    return this.receive(response, Number(response.headers['content-length']));
-  }
-
-  /** `whole` is NaN when the server does not say how long the file is. */
-  private async receive(response: IncomingMessage, whole: number): Promise<void> {
-    const { etag, 'last-modified': modified } = response.headers;
-    this.validator = etag?.startsWith('"') ? etag : modified;
-    if (modified && Date.parse(modified)) this.modified = new Date(modified);
-    for await (const chunk of response as AsyncIterable<Buffer>) {
-      await this.file.appendFile(chunk);
-      this.digester.update(chunk);
-      this.size += chunk.length;
-      this.transfer.bytes += chunk.length;
-      this.transfer.fraction = this.size / whole || 0;
-    }
-    if (this.size < whole) throw new Hiccup(`only ${this.size} of ${whole} bytes arrived`);
-  }
+export interface Order extends Destination {
+  /** FETCHCMD_wget, or nothing. */
+  command: string;
+  /** Whether it is likely one of many small files, and a wrong one would be noticed. */
+  builtInFirst: boolean;
+  algorithms: Algorithm[];
+  /** Fails if the file is not the right one. */
+  verify?(digests: Digests): Promise<Digests>;
 }
 
-/**
- * Completes the file at `path`, which may hold a first part already. That part is used only if `checksummed`, which
- * promises that the caller will check the whole.
- */
-export async function download(job: Job, target: Target, path: string, wanted: Algorithm[], checksummed: boolean) {
-  const { O_CREAT, O_APPEND, O_WRONLY, O_NOFOLLOW } = constants;
-  const file = await open(path, O_CREAT | O_APPEND | O_WRONLY | O_NOFOLLOW);
+/** One try, which hashes the file as it arrives. */
+async function receive(job: Job, target: Target, order: Order, largest: number): Promise<Digests> {
+  const response = await request(job, target, 'GET');
+  if (response.statusCode !== 200) throw refused(response);
+  const whole = Number(response.headers['content-length']);
+  const digester = new Digester(order.algorithms);
   try {
-    return await job.meter.measure(async (transfer): Promise<Digests> => {
-      const state = new Download(job, file, wanted, transfer);
-      state.size = job.disk.stat(path)?.size ?? 0;
-      if (state.size === 0) job.disk.permit(path);
-      else if (checksummed) await state.digester.read(path);
-      await persisting(job, target.url, () => state.proceed(target, checksummed), () => state.size);
+    if (whole > largest) throw fetchError('it is a large file');
+    const { O_CREAT, O_TRUNC, O_WRONLY, O_NOFOLLOW } = constants;
+    const file = await open(order.path, O_CREAT | O_TRUNC | O_WRONLY | O_NOFOLLOW);
+    const stream = job.meter.measure(async (transfer) => {
+      job.disk.permit(order.path);
+      for await (const chunk of response as AsyncIterable<Buffer>) {
+        await file.writeFile(chunk);
+        digester.update(chunk);
+        transfer.bytes += chunk.length;
+        transfer.fraction = transfer.bytes / whole || 0;
+      }
       // The server's date, as wget leaves it: a copied file's date can become SOURCE_DATE_EPOCH.
-      if (state.modified) await file.utimes(new Date(), state.modified);
-      return state.digester.digests();
+      const modified = Date.parse(response.headers['last-modified'] ?? '');
+      if (modified) await file.utimes(new Date(), new Date(modified));
     });
-  } finally {
-    await file.close();
+    await stream.finally(() => file.close());
+  } catch (error) {
+    response.destroy();
+    throw error;
   }
+  return order.verify?.(digester.digests()) ?? digester.digests();
+}
+
+/** Whether wget is absent, or would fall short of what is asked here, so that the built-in client does all it can. */
+async function wgetFallsShort(job: Job, target: Target): Promise<boolean> {
+  if (isBeyondWget(webAddress(target.url).server, job.env)) return true;
+  const { missing, classic } = await wgetKind(job, usualWget);
+  return missing || (!classic && goesStepwise(job, target));
+}
+
+/** Completes the file at the order's path, and resolves with its digests if they were found on the way. */
+export async function download(job: Job, target: Target, order: Order): Promise<Digests | undefined> {
+  const byWget = async () => void (await wget(job, order.command, target, order));
+  // Wget's settings may name the only way out of the site.
+  if (order.command || /^ftp/i.test(target.url) || wgetSettings(job).length > 0) return byWget();
+  const alone = await wgetFallsShort(job, target);
+  if (!alone && (!order.builtInFirst || job.disk.exists(order.path))) return byWget();
+
+  let first: Error;
+  try {
+    const once = () => receive(job, target, order, alone ? Infinity : smallFile);
+    return await (alone ? persisting(job, target.url, once) : once());
+  } catch (error) {
+    job.signal.throwIfAborted();
+    first = error as Error;
+  }
+  job.log(Level.debug, job.masked(`Leaving ${target.url} to wget: ${explained(first)}`));
+  // From the start, so that wget meets the server just as it would under BitBake.
+  await job.disk.remove(order.path);
+  return byWget().catch((last) => Promise.reject(alone && failed(last, 'FetchError') ? first : last));
+}
+
+/** Failures that wget would meet as well. A mirror that is down must not cost a process for each of its files. */
+const unreachable = /^(ECONN|E(HOST|NET)UNREACH|ENOTFOUND|EAI_|ETIMEDOUT|EPIPE)/;
+
+/**
+ * Fails unless the URL exists. BitBake does not use wget for this, and sstate mirrors are asked thousands of times, so
+ * a server's plain answer is final. Wget is asked where the answer could not be read, or may have depended on a cookie.
+ */
+export async function confirm(job: Job, target: Target, command: string): Promise<void> {
+  const byWget = () => wget(job, command, target);
+  if (/^ftp/i.test(target.url)) return byWget();
+  await persisting(job, target.url, async () => {
+    try {
+      let response = await request(job, target, 'HEAD');
+      // Some servers refuse HEAD, and signed links to S3 do so with 403.
+      if ([403, 405, 501].includes(response.statusCode ?? 0)) {
+        discard(response);
+        response = await request(job, target, 'GET');
+      }
+      if ((response.statusCode ?? 0) < 300) return discard(response);
+      const refusal = refused(response);
+      throw response.ignoredCookies ? new Error(refusal.message) : refusal;
+    } catch (caught) {
+      const error = caught as NodeJS.ErrnoException;
+      const answered = caught instanceof Hiccup || failed(caught);
+      if (job.signal.aborted || answered || unreachable.test(error.code ?? '')) throw caught;
+      job.log(Level.debug, job.masked(`Leaving ${target.url} to wget: ${explained(error)}`));
+      if ((await wgetKind(job, command || usualWget)).missing) throw caught;
+      await byWget();
+    }
+  });
 }
