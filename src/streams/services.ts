@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { AUTHORITY_VARIABLES } from '../actors/connecting.js';
 import type { FetchService } from '../actors/fetcher/service.js';
 import { MetadataError } from '../core/errors.js';
 import type { Setting } from '../core/layers/settings.js';
@@ -24,6 +25,7 @@ export const SERVICE_SETTINGS = [
   'PRSERV_UPSTREAM',
   'PERSISTENT_DIR',
   'CACHE',
+  ...AUTHORITY_VARIABLES,
 ] as const;
 type Settings = Readonly<Record<(typeof SERVICE_SETTINGS)[number], Setting>>;
 
@@ -75,6 +77,10 @@ export async function startServers(
     mkdirSync(folder, { recursive: true });
     return folder;
   };
+  // As for downloads, the configuration comes before the environment.
+  const authorities = Object.fromEntries(
+    AUTHORITY_VARIABLES.map((name) => [name, settings[name].value || process.env[name]]),
+  );
   if (hashes.value === 'auto') {
     const service = await starting(hashes, () => {
       const database = join(folderFor(settings.BB_HASHSERVE_DB_DIR.value || undefined), 'hashserv.db');
@@ -83,6 +89,7 @@ export async function startServers(
         socket: join(topDir, 'hashserve.sock'),
         database,
         upstream: settings.BB_HASHSERVE_UPSTREAM.value,
+        authorities,
         log,
       });
     });
@@ -96,6 +103,7 @@ export async function startServers(
         host: revisions.value!,
         directory: /:\s*0+\s*$/.test(revisions.value!) ? folderFor() : '',
         upstream,
+        authorities,
         log,
       }),
     );

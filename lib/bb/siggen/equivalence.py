@@ -14,7 +14,7 @@ from bb.runqueue import split_tid_mcfn
 _OWN_STATE = ("server", "method", "extramethod", "username", "password", "env", "_silent_until")
 # How long a server that let a request time out is left alone, since each further request would wait as long.
 _SILENCE_SECONDS = 600
-_CLIENT_VARIABLES = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "SSL_CERT_DIR", "SSL_CERT_FILE")
+_CLIENT_VARIABLES = ("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "NODE_EXTRA_CA_CERTS", "SSL_CERT_DIR", "SSL_CERT_FILE")
 logger: Any = logging.getLogger("BitBake.SigGen.HashEquiv")
 
 # Mixed in before a generator, whose attributes it uses.

@@ -99,8 +99,8 @@ def open_websocket(address: str, timeout: float) -> Websocket:
     connected = connect_tcp(url.hostname or "", url.port or (443 if secure else 80), timeout)
     try:
         if secure:
-            import ssl
-            connected = ssl.create_default_context().wrap_socket(connected, server_hostname=url.hostname)
+            from .authorities import trusting_context
+            connected = trusting_context().wrap_socket(connected, server_hostname=url.hostname)
         websocket = Websocket(connected)
         websocket.handshake(url)
         return websocket

@@ -3,6 +3,7 @@
 import { statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Level, type Log } from '../../core/log.js';
+import type { Authorities } from '../connecting.js';
 import type { Service } from './wire/listener.js';
 
 const nfsMagic = 0x6969;
@@ -14,35 +15,36 @@ export function refuseNfs(folder: string): void {
     'To share it between machines, run bitbake-hashserv and give its address in BB_HASHSERVE');
 }
 
-async function ping(address: string, greeting: string): Promise<void> {
+async function ping(address: string, greeting: string, authorities?: Authorities): Promise<void> {
   const { Client } = await import('./wire/client.js');
-  const client = new Client({ address, greeting, timeoutMs: 10_000 });
+  const client = new Client({ address, greeting, timeoutMs: 10_000, authorities });
   await client.ask('ping').finally(() => client.close());
 }
 
 /** For BB_HASHSERVE = "auto". The caller holds the build directory, so whatever is left at `socket` is replaced. */
 export async function startHashService(
-  options: { socket: string; database: string; upstream?: string; log: Log },
+  options: { socket: string; database: string; upstream?: string; authorities?: Authorities; log: Log },
 ): Promise<Service> {
-  const { database, log } = options;
+  const { database, authorities, log } = options;
   const [{ startHashServer }, { hashGreeting }] = await Promise.all([
     import('./hashes/server.js'),
     import('./hashes/protocol.js'),
   ]);
   let upstream = options.upstream?.trim() || undefined;
   try {
-    if (upstream) await ping(upstream, hashGreeting);
+    if (upstream) await ping(upstream, hashGreeting, authorities);
   } catch (error) {
     log(Level.warn, `Building without BB_HASHSERVE_UPSTREAM; correct or remove it. ${(error as Error).message}`);
     upstream = undefined;
   }
   // A flush for each report would stall the engine behind everything that the tasks are writing.
-  return startHashServer({ bind: `unix://${options.socket}`, takeOver: true, database, flush: false, upstream, log });
+  const bind = `unix://${options.socket}`;
+  return startHashServer({ bind, takeOver: true, database, flush: false, upstream, authorities, log });
 }
 
 /** For PRSERV_HOST: starts a server for localhost:0, and otherwise checks that the named one answers. */
 export async function startPrService(
-  options: { host: string; directory: string; upstream?: string; log: Log },
+  options: { host: string; directory: string; upstream?: string; authorities?: Authorities; log: Log },
 ): Promise<Service> {
   const parts = options.host.split(':').filter(Boolean).map((part) => part.trim());
   const [host, port] = [parts[0]?.toLowerCase(), Number(parts[1])];
@@ -59,6 +61,7 @@ export async function startPrService(
   if (!options.directory) throw new Error('PRSERV_HOST needs PERSISTENT_DIR or CACHE to be set, to keep its numbers');
   const database = join(options.directory, 'prserv.sqlite3');
   const upstream = options.upstream?.trim() || undefined;
-  const server = await startPrServer({ bind: '127.0.0.1:0', database, upstream, log: options.log });
+  const { authorities, log } = options;
+  const server = await startPrServer({ bind: '127.0.0.1:0', database, upstream, authorities, log });
   return { ...server, address: server.address.replace('127.0.0.1', host) };
 }

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { existsSync, lstatSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { patientDialling } from '../../actors/connecting.js';
 import { entryFile } from '../../actors/home.js';
 import { parseAddress, shortSocketName } from '../../actors/services/wire/address.js';
 import { Level } from '../../core/log.js';
@@ -41,7 +42,7 @@ async function connectRemotely(text: string): Promise<Socket> {
     if (address.kind === 'websocket') throw new Error('write its address as HOST:PORT');
     return await (address.kind === 'unix'
       ? connectToFile(address.path)
-      : connected(connect(address.port, address.host || 'localhost')));
+      : connected(connect({ port: address.port, host: address.host || 'localhost', ...patientDialling })));
   } catch (error) {
     const { message, code } = error as NodeJS.ErrnoException;
     throw new Error(`cannot reach the server ${text} (--remote-server or BBSERVER): ${message || code}`);

@@ -1,3 +1,4 @@
+import type { Authorities } from '../../connecting.js';
 import { SqliteFile } from '../sqlite.js';
 import { parseJson, ProtocolError, Refusal } from '../wire/channel.js';
 import { type Commands, LineStream, serve } from '../wire/conversation.js';
@@ -17,6 +18,7 @@ export interface HashServerOptions extends ListenerOptions {
   /** Whether an acknowledged write must also outlive a power cut. It does unless this is false. */
   flush?: boolean;
   upstream?: string;
+  authorities?: Authorities;
   readOnly?: boolean;
   anonymous?: readonly string[];
   /** An account with every permission, created or reset at the start. */
@@ -113,7 +115,7 @@ export async function startHashServer(options: HashServerOptions): Promise<Servi
   if (excess.length > 0) {
     throw new Error(`Anonymous users cannot be given ${excess.join(', ')}, only ${anonymousPermissions.join(', ')}`);
   }
-  const upstream = options.upstream ? new Upstream(options.upstream, options.log) : undefined;
+  const upstream = options.upstream ? new Upstream(options.upstream, options.log, options.authorities) : undefined;
   const file = await SqliteFile.open(options.database, { flush: options.flush ?? true, log: options.log });
   const users = new Users(file);
   try {

@@ -1,4 +1,5 @@
 import { Level, type Log } from '../../../core/log.js';
+import type { Authorities } from '../../connecting.js';
 import { Client } from '../wire/client.js';
 import { Request } from '../wire/request.js';
 import { hashGreeting, isUnihash, readOutput, readUnihash } from './protocol.js';
@@ -14,8 +15,8 @@ export class Upstream {
   private readonly client: Client;
   private restUntil = 0;
 
-  constructor(address: string, private readonly log: Log) {
-    this.client = new Client({ address, greeting: hashGreeting });
+  constructor(address: string, private readonly log: Log, authorities?: Authorities) {
+    this.client = new Client({ address, greeting: hashGreeting, authorities });
   }
 
   /** '' stands for an unknown task. */

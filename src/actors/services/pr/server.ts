@@ -1,3 +1,4 @@
+import type { Authorities } from '../../connecting.js';
 import { Refusal } from '../wire/channel.js';
 import { Client } from '../wire/client.js';
 import { type Commands, serve } from '../wire/conversation.js';
@@ -11,6 +12,7 @@ export const prGreeting = 'PRSERVICE 1.0';
 export interface PrServerOptions extends ListenerOptions {
   database: string;
   upstream?: string;
+  authorities?: Authorities;
   readOnly?: boolean;
 }
 
@@ -94,7 +96,8 @@ function prCommands(store: PrStore, readOnly: boolean, upstream: Client | undefi
 
 export async function startPrServer(options: PrServerOptions): Promise<Service> {
   const { readOnly = false } = options;
-  const upstream = options.upstream ? new Client({ address: options.upstream, greeting: prGreeting }) : undefined;
+  const { upstream: address, authorities } = options;
+  const upstream = address ? new Client({ address, greeting: prGreeting, authorities }) : undefined;
   const store = await PrStore.open(options.database, readOnly, options.log);
   const commands = prCommands(store, readOnly, upstream);
   return serve({

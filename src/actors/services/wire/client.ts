@@ -1,20 +1,21 @@
 import { once } from 'node:events';
 import { connect, type NetConnectOpts } from 'node:net';
+import { type Authorities, patientDialling } from '../../connecting.js';
 import { type Address, parseAddress, shortSocketName } from './address.js';
 import { type Channel, ConnectionClosed, isRecord, ProtocolError, Refusal, SocketChannel } from './channel.js';
 
 const connectTimeoutMs = 10_000;
 
 async function openSocket(options: NetConnectOpts): Promise<Channel> {
-  const socket = connect(options);
+  const socket = connect({ ...options, ...patientDialling });
   const timer = setTimeout(() => socket.destroy(new Error('timed out while connecting')), connectTimeoutMs);
   await once(socket, 'connect').finally(() => clearTimeout(timer));
   return new SocketChannel(socket);
 }
 
-async function open(address: Address): Promise<Channel> {
+async function open(address: Address, authorities?: Authorities): Promise<Channel> {
   if (address.kind === 'websocket') {
-    return (await import('./websocket.js')).openWebsocket(address.url, connectTimeoutMs);
+    return (await import('./websocket.js')).openWebsocket(address.url, connectTimeoutMs, authorities);
   }
   if (address.kind === 'tcp') {
     return openSocket({ host: address.host || 'localhost', port: address.port, noDelay: true, keepAlive: true });
@@ -80,6 +81,8 @@ export interface ClientOptions {
   /** Requests to make on each new connection, such as logging in. */
   opening?: [command: string, body: unknown][];
   timeoutMs?: number;
+  /** For wss://. Those of the environment, if none are given. */
+  authorities?: Authorities;
 }
 
 /** Connects when first used, and again when the server has hung up in the meantime. */
@@ -108,7 +111,8 @@ export class Client {
   }
 
   private async connect(): Promise<Connection> {
-    const connection = new Connection(await open(this.address), this.options.timeoutMs ?? 30_000);
+    const channel = await open(this.address, this.options.authorities);
+    const connection = new Connection(channel, this.options.timeoutMs ?? 30_000);
     void connection.channel.sendLines([this.options.greeting, 'needs-headers: false', '']);
     for (const [command, body] of this.options.opening ?? []) await connection.ask(command, body);
     return connection;

@@ -2,7 +2,9 @@
 import { createServer } from 'node:http';
 import type { Server } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { rootCertificates } from 'node:tls';
 import { WebSocket, WebSocketServer } from 'ws';
+import { type Authorities, patientDialling, trustOptions } from '../../connecting.js';
 import { Channel, ConnectionClosed, maxMessageBytes, parseJson, ProtocolError } from './channel.js';
 
 const settings = { maxPayload: maxMessageBytes, perMessageDeflate: false };
@@ -59,9 +61,14 @@ export function createWebsocketServer(accept: (channel: Channel, peer: string) =
   });
 }
 
-export function openWebsocket(url: string, timeoutMs: number): Promise<Channel> {
+export function openWebsocket(
+  url: string,
+  timeoutMs: number,
+  authorities: Authorities = process.env,
+): Promise<Channel> {
+  const trust = url.startsWith('wss:') ? trustOptions(authorities, rootCertificates) : {};
   return new Promise((resolve, reject) => {
-    const websocket = new WebSocket(url, { ...settings, handshakeTimeout: timeoutMs });
+    const websocket = new WebSocket(url, { ...settings, ...patientDialling, ...trust, handshakeTimeout: timeoutMs });
     websocket.on('error', reject).once('open', () => resolve(new WebsocketChannel(websocket)));
   });
 }
