@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from typing import Any, Callable
 
 CLOCK = "the clock"
-# Importing, logging and tracebacks touch files and the clock, but no result depends on that.
+# Importing, logging and tracebacks touch files and the clock, but no result depends on that. What subprocess does
+# ends in a program, which is reported by name.
 _INCIDENTAL_MODULES = frozenset(("_frozen_importlib", "_frozen_importlib_external", "importlib._bootstrap",
-                                 "importlib._bootstrap_external", "zipimport", "logging", "linecache"))
+                                 "importlib._bootstrap_external", "zipimport", "logging", "linecache",
+                                 "subprocess"))
 
 # Is told what was used.
 report: Callable[[str], None]

@@ -24,6 +24,7 @@ const FIELDS: { readonly [One in Type]: readonly Field<One>[] } = {
   'task-running': ['task', 'title', 'pid', 'logFile'],
   'task-progress': ['task', 'percent', 'rate'],
   'task-ended': ['task', 'status', 'seconds', 'logFile', 'isExplained', 'counts'],
+  'task-withdrawn': ['task', 'counts'],
   'task-skipped': ['task', 'reason', 'counts'],
   'terminal-wanted': ['task', 'message', 'command', 'retries', 'delaySeconds'],
   'build-completed': ['counts', 'isInterrupted', 'criticalPath'],

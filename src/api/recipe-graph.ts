@@ -37,9 +37,9 @@ function needsOf(resolvers: Resolvers, recipe: Recipe): Map<Recipe, Kind> {
   return needs;
 }
 
-async function inputsOf(cwd: string, { files, caches }: Recipes, recipe: Recipe): Promise<string[]> {
-  const found = files.get(recipe.id)!;
-  const [states = []] = (await caches?.get(found.mc)?.inputsOf([found])) ?? [];
+async function inputsOf(cwd: string, recipes: Recipes, recipe: Recipe): Promise<string[]> {
+  const found = recipes.files.get(recipe.id)!;
+  const { inputs: states } = await recipes.recordOf(found);
   // That a folder exists says nothing about the files in it.
   const read = states.filter(([path, state]) => pathIn(path) === path && state !== 'folder').map(([path]) => path);
   const sources = recipe.tasks.flatMap(({ checksummed = [] }) =>

@@ -31,6 +31,9 @@ export interface BuildRequest extends PlanRequest, Taints, Omit<RunOptions, 'isS
   readonly onStage?: (stage: 'hash' | 'schedule') => void;
 }
 
+/** When this many plans have proved stale, the cause is a common one, and all recipes of the build are parsed again. */
+const MOST_ROUNDS = 3;
+
 /** A build with no target and no flag. */
 export const PLAIN_BUILD: BuildRequest = {
   targets: [],
@@ -56,7 +59,7 @@ function timeVariables(now: Date): Record<'DATE' | 'TIME' | 'BUILDSTART', string
   return { DATE: year + month + day, TIME: clock.join(''), BUILDSTART: `${month}/${day}/${year} ${clock.join(':')}` };
 }
 
-/** Returns the number of tasks that failed. */
+/** Returns the number of tasks that failed, or undefined if the build is to start again with stale recipes parsed. */
 async function runTasks(
   session: Session,
   { recipes, targets }: Resolution,
@@ -64,7 +67,7 @@ async function runTasks(
   identities: Identity[],
   request: BuildRequest,
   variables: Readonly<Record<string, string | null>>,
-): Promise<number> {
+): Promise<number | undefined> {
   const { bus } = session;
   const durations = await Durations.load(await session.database());
   const schedule = await readSchedule(
@@ -92,17 +95,19 @@ async function runTasks(
   } finally {
     monitors.stop();
     timing.unsubscribe();
-    await Promise.all([runner.close(), durations.save()]);
+    await Promise.all([runner.close(), durations.save(), recipes.dropStale()]);
   }
   if (outcomes.hasWork && !request.dryRun && request.recipeFile === undefined)
     await (await import('./ledger.js')).recordBuild(session, graph, identities, outcomes);
+  const { withdrawn, failed } = queue.tally;
+  if (withdrawn && (!failed || request.keepGoing) && !session.interruption.current) return undefined;
   bus.emit({
     type: 'build-completed',
     counts: queue.tally.counts,
     isInterrupted: session.interruption.current !== undefined,
     criticalPath: outcomes.criticalPath(),
   });
-  return queue.tally.failed;
+  return failed;
 }
 
 /** Resolves to whether every task that was needed succeeded. */
@@ -111,22 +116,23 @@ export async function build(session: Session, parse: () => Promise<Recipes>, req
   if (recipeFile !== undefined) session.bus.log(Level.warn, 'Building one recipe file (-b) ignores its dependencies');
   const alone = recipeFile === undefined ? undefined : await resolveRecipeFile(session, recipeFile, request);
   const recipes = alone?.recipes ?? (await parse());
+  await recipes.parseStale();
   const { DATE, TIME, BUILDSTART } = timeVariables(new Date());
   const [name, BUILDNAME] = await session.configuration.ask('beginBuild', { DATE, TIME, BUILDSTART });
   const task = await defaultTask(session, request.task);
   await session.fire('bb.event.BuildInit', [
     request.targets.map((target) => (target.includes(':') ? target : `${target}:${task}`)),
   ]);
-  const resolution = alone ?? (await resolveRequest(session, recipes, request));
+  let resolution = alone ?? (await resolveRequest(session, recipes, request));
   await session.fireInEach('bb.event.BuildStarted', [
     name,
     resolution.targets.map((one) => `${mcPrefix(one.mc)}${one.name}:${one.task}`),
   ]);
 
-  const graph = planTasks(session, resolution, request);
+  let graph = planTasks(session, resolution, request);
   session.interruption.check();
   request.onStage?.('hash');
-  const identities = await hashTasks(session, resolution, graph, request);
+  let identities = await hashTasks(session, resolution, graph, request);
   request.onStage?.('schedule');
   let failures = 0;
   if (request.signatures.length) await dumpSignatures(session, recipes, graph, request.signatures);
@@ -139,7 +145,19 @@ export async function build(session: Session, parse: () => Promise<Recipes>, req
       TIME,
       ...(alone && { BB_LIMITEDDEPS: '1' }),
     };
-    failures = await runTasks(session, resolution, graph, identities, request, variables);
+    for (let round = 1; ; round++) {
+      const failed = await runTasks(session, resolution, graph, identities, request, variables);
+      failures = failed ?? 0;
+      if (failed !== undefined) break;
+      if (round >= MOST_ROUNDS)
+        for (const { recipe } of graph.tasks) if (recipes.isFromCache(recipe.id)) recipes.markStale(recipe.id);
+      await recipes.dropStale();
+      await recipes.parseStale();
+      resolution = await resolveRequest(session, recipes, request);
+      graph = planTasks(session, resolution, request);
+      // The taints of -f and -C are in place already.
+      identities = await hashTasks(session, resolution, graph, { force: false, clearStamps: [] });
+    }
   }
   const interrupted = [undefined, 'finish', 'stop'].indexOf(session.interruption.current);
   await session.fireInEach('bb.event.BuildCompleted', [

@@ -65,6 +65,8 @@ export type EngineEvent =
       isExplained: boolean;
       counts: TaskCounts;
     }
+  /** Its cached recipe proved stale before it ran. The build is planned afresh. */
+  | { type: 'task-withdrawn'; task: TaskRef; counts: TaskCounts }
   | { type: 'task-skipped'; task: TaskRef; reason: 'covered' | 'existing'; counts: TaskCounts }
   /** A task, such as devshell, asks for a command to be run on the user's terminal. */
   | { type: 'terminal-wanted'; task?: TaskRef; message: string; command: string; retries: number; delaySeconds: number }

@@ -9,25 +9,16 @@ import { toBoolean } from '../core/data/value.js';
 import { AlreadyReported } from '../core/errors.js';
 import type { Discovery, FoundRecipe } from '../core/layers/discovery.js';
 import { Level } from '../core/log.js';
-import { Catalogue } from '../core/providers/catalogue.js';
-import type { Outline, Summary } from '../core/recipe/summary.js';
+import type { Outline } from '../core/recipe/summary.js';
 import type { ParseCounts } from './events.js';
 import { type Consume, Parsers, runParsers } from './parsers.js';
+import { type ParseResults, Recipes, summariesOf, type Unkept } from './recipes.js';
 import type { Session } from './session.js';
 
 /** A fault in a class fails every recipe alike, and there is no use in hearing of it a thousand times. */
 const MOST_FAILED_FILES = 50;
 
-export interface Recipes {
-  /** By multiconfig name. */
-  readonly catalogues: ReadonlyMap<string, Catalogue>;
-  /** The file of each variant, by its id. */
-  readonly files: ReadonlyMap<string, FoundRecipe>;
-  /** What the variables of BB_HASHCONFIG_IGNORE_VARS held when a variant was parsed, if that was in an earlier run. */
-  ignoredValuesOf(id: string): Promise<Record<string, string>>;
-  /** By multiconfig name; none with -b. */
-  readonly caches?: ReadonlyMap<string, ParseCache>;
-}
+export type { Recipes };
 
 async function checkDiscovery(session: Session, mc: string, { dangling, empty }: Discovery): Promise<boolean> {
   const { log } = session.bus;
@@ -43,57 +34,16 @@ async function checkDiscovery(session: Session, mc: string, { dangling, empty }:
   return isTolerated;
 }
 
-function summariesOf({ summaries }: Variants): Summary[] {
-  return JSON.parse(summaries!.toString()) as Summary[];
-}
-
-function catalogued(
-  session: Session,
-  recipes: readonly FoundRecipe[],
-  results: Map<FoundRecipe, Variants>,
-  caches?: ReadonlyMap<string, ParseCache>,
-): Recipes {
-  const files = new Map<string, FoundRecipe>();
-  let catalogues: Map<string, Catalogue> | undefined;
-  const fill = (): Map<string, Catalogue> => {
-    if (catalogues) return catalogues;
-    catalogues = new Map(session.multiconfigs.map((mc) => [mc, new Catalogue()]));
-    // In the order of discovery, whatever the order in which the threads finished.
-    for (const recipe of recipes) {
-      for (const summary of summariesOf(results.get(recipe)!)) {
-        catalogues.get(recipe.mc)!.add(summary, recipe.priority);
-        files.set(summary.id, recipe);
-      }
-    }
-    results.clear();
-    return catalogues;
-  };
-  const ignoredValuesOf = async (id: string): Promise<Record<string, string>> => {
-    fill();
-    const recipe = files.get(id)!;
-    return (await caches?.get(recipe.mc)?.ignoredValuesOf(recipe)) ?? {};
-  };
-  return {
-    get catalogues() {
-      return fill();
-    },
-    get files() {
-      fill();
-      return files;
-    },
-    ignoredValuesOf,
-    caches,
-  };
-}
-
 /** One file, without the cache, as -b wants it. */
 export async function parseOne(session: Session, recipe: FoundRecipe): Promise<Recipes> {
   const results = new Map<FoundRecipe, Variants>();
+  const unkept = new Map<FoundRecipe, Unkept>();
   await runParsers(session, [{ recipe }], async (_, parsed) => {
     if (!parsed) throw new AlreadyReported();
     results.set(recipe, parsed);
+    unkept.set(recipe, parsed);
   });
-  return catalogued(session, [recipe], results);
+  return new Recipes(session, { recipes: [recipe], results, caches: new Map(), cached: new Set(), unkept });
 }
 
 /** False if a handler may pass on to the recipes what it read, which is then in no recipe's record. */
@@ -107,7 +57,7 @@ async function fireParseStarted(session: Session, files: number): Promise<boolea
 }
 
 export async function parseAll(session: Session): Promise<Recipes> {
-  return catalogued(session, ...(await parseLayers(session, true)));
+  return new Recipes(session, await parseLayers(session, true));
 }
 
 /** The same work and the same events, for a command that uses no result. */
@@ -115,7 +65,7 @@ export async function refreshCache(session: Session): Promise<void> {
   await parseLayers(session, false);
 }
 
-async function parseLayers(session: Session, withSummaries: boolean) {
+async function parseLayers(session: Session, withSummaries: boolean): Promise<ParseResults> {
   const opening = session.database();
   await session.fireInEach('bb.event.SanityCheck', [false]);
   return Parsers.during(session, (parsers) => parseFiles(session, opening, parsers, withSummaries));
@@ -172,10 +122,12 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
     accept(recipe, result, true);
     await bus.caughtUp();
   }
+  const unkept = new Map<FoundRecipe, Unkept>();
   let errors = 0;
   let noisy = 0;
   const consume: Consume<{ recipe: FoundRecipe }> = async ({ recipe }, parsed, logs) => {
     if (parsed) accept(recipe, parsed, false);
+    if (parsed?.isCacheable === false) unkept.set(recipe, { inputs: parsed.inputs, evidence: parsed.evidence });
     if (parsed) await caches.get(recipe.mc)!.add(recipe, parsed);
     else errors++;
     // Syntax errors are shown once each, so they do not count.
@@ -226,5 +178,5 @@ async function parseFiles(session: Session, opening: Promise<Database>, parsers:
     const stamps = new Map(live.map(({ id, stamp }) => [id, stamp]));
     await session.fire('bb.event.ReachableStamps', [stamps], mc);
   }
-  return [recipes, results, caches] as const;
+  return { recipes, results, caches, cached: new Set(cached.keys()), unkept };
 }

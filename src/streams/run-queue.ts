@@ -202,6 +202,10 @@ export class RunQueue {
     const { restoration } = this;
     this.running.delete(ref);
     for (const number of this.held.splice(0)) this.ready.offer(number);
+    if ('isWithdrawn' in outcome) {
+      this.isHalted = true;
+      return this.tally.withdrew(ref);
+    }
     const result = 'error' in outcome ? { status: 1, isExplained: true } : outcome;
     if (ref.isSetscene) restoration.ended(task.number, result.status === 0);
     await this.tally.ended(task, ref, result, seconds);

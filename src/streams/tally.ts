@@ -12,6 +12,7 @@ export class Tally {
   private skipped = 0;
   private active = 0;
   failed = 0;
+  withdrawn = 0;
 
   constructor(
     private readonly session: Session,
@@ -68,6 +69,12 @@ export class Tally {
       status === 0 ? 'Completed' : 'Failed',
       status === 0 ? {} : { exitcode: status },
     );
+  }
+
+  withdrew(ref: TaskRef): void {
+    if (!ref.isSetscene) this.active--;
+    this.withdrawn++;
+    this.session.bus.emit({ type: 'task-withdrawn', task: ref, counts: this.counts });
   }
 
   async passedOver(task: Task, reason: 'covered' | 'existing'): Promise<void> {

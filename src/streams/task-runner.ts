@@ -11,9 +11,9 @@ import type { Task, TaskGraph } from '../core/graph/task-graph.js';
 import { badSetting, type Setting } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { parseRecipeId } from '../core/recipe/id.js';
-import { describeDifferences, type InputValues } from '../core/signature/signature-file.js';
 import { shellWords } from '../core/text/shell-words.js';
 import { words } from '../core/text/words.js';
+import { explainChangedHash, type Hashed } from './changed-hash.js';
 import type { TaskRef } from './events.js';
 import type { Identity } from './hash-stage.js';
 import type { Recipes } from './parse-stage.js';
@@ -26,6 +26,8 @@ export interface TaskOutcome {
   isExplained: boolean;
   /** Set when the task's output proved equivalent to an earlier one. */
   unihash?: string;
+  /** It has not run, and will be planned afresh once its recipe is parsed again. */
+  isWithdrawn?: boolean;
 }
 
 function parseUmask(setting: Setting): number | null {
@@ -68,6 +70,8 @@ export class TaskRunner {
   private planFiles: Promise<string[]> | undefined;
   private readonly written: string[] = [];
   private hasNewHashes = false;
+  /** The recipes of which a task has run. */
+  private readonly begun = new Set<string>();
   private isStopped = false;
   private readonly fakeroots = new Map<string, Promise<TaskJob['fakeroot']>>();
 
@@ -94,7 +98,7 @@ export class TaskRunner {
       (this.executor ??= startExecutor(this.setup, this.mostTasks, () => bus.caughtUp())),
     ]);
     if (this.isStopped) return outcome;
-    let mismatch: { hash: string | undefined; values: InputValues } | undefined;
+    let mismatch: Hashed | undefined;
     const onNews = (news: TaskNews): void => {
       if ('log' in news) bus.emit({ type: 'log', ...news.log, task: ref });
       else if ('mismatch' in news) mismatch = news.mismatch;
@@ -103,6 +107,7 @@ export class TaskRunner {
         if (event === 'TaskStarted') {
           outcome.logFile = String(fields.logfile);
           outcome.isExplained = false;
+          this.begun.add(task.recipe.id);
           bus.emit({
             type: 'task-running',
             task: ref,
@@ -128,7 +133,9 @@ export class TaskRunner {
     } catch (error) {
       log(Level.error, `the thread that held the task's datastore ${threadDeath(error)}`);
     }
-    if (mismatch) log(Level.error, await this.explainMismatch(task, job, mismatch));
+    // The recipe may also skip itself by now, or have lost the variant.
+    if (outcome.status !== 0 && !outcome.logFile && !this.isStopped) this.recipes.markStale(task.recipe.id);
+    if (mismatch && (await this.mayParseAgain(task, ref, job, mismatch))) return { ...outcome, isWithdrawn: true };
     const cause = outcome.status !== 0 && !this.isStopped && outsideCause(outcome.status, wasMemoryShort());
     if (cause) log(ref.isSetscene ? Level.warn : Level.error, cause);
     const place = outcome.status !== 0 && !this.isStopped && dirname(outcome.logFile ?? task.recipe.stamp);
@@ -148,26 +155,17 @@ export class TaskRunner {
     for (const file of this.written) rmSync(file, { force: true });
   }
 
-  private async explainMismatch(
-    task: Task,
-    job: TaskJob,
-    running: { hash: string | undefined; values: InputValues },
-  ): Promise<string> {
-    const earlier = await this.recipes.ignoredValuesOf(task.recipe.id);
-    const parsed = await this.session.configuration
-      .ask('hashInputs', job.recipe, task.name, earlier)
-      .catch(() => undefined);
-    const lines = parsed ? describeDifferences(parsed.values, running.values) : [];
-    if (parsed?.hash !== job.planned.baseHash) {
-      lines.push(
-        lines.length
-          ? 'It differs in every parse; the first value above is from a fresh one.'
-          : 'A file was edited since the build began.',
-      );
+  /** True if the build can go on once the recipe is parsed again, since nothing rests on its cached result yet. */
+  private async mayParseAgain(task: Task, ref: TaskRef, job: TaskJob, running: Hashed): Promise<boolean> {
+    const { session, recipes } = this;
+    const { id, pn } = task.recipe;
+    if (recipes.isFromCache(id) && !this.begun.has(id)) {
+      session.bus.log(Level.note, `${pn} no longer parses as it did when it was cached, so it is parsed again`);
+      return true;
     }
-    lines.push('Make the value the same in every parse, or take it out of the hash with [vardepsexclude].');
-    const change = `the base hash of ${task.id} changed from ${job.planned.baseHash} to ${running.hash} since parsing`;
-    return [`${change}, so the task was not run`, ...lines].join('\n  ');
+    const text = await explainChangedHash(session, job, await recipes.recordOf(recipes.files.get(id)!), running);
+    session.bus.emit({ type: 'log', level: Level.error, text, task: ref });
+    return false;
   }
 
   private async savePlan(whole: boolean): Promise<string> {

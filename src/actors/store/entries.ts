@@ -22,7 +22,7 @@ export function prefixOf(mc: string): string {
   return `parse:${mc}:`;
 }
 
-type Part = 'entry' | 'summaries' | 'reads';
+type Part = 'entry' | 'summaries' | 'reads' | 'evidence';
 
 /** Ids rise through a run. With its keys rising too, LevelDB has no files to merge while a parse goes on. */
 export function entryKey(prefix: string, id: string, part: Part): string {

@@ -96,7 +96,7 @@ export class ParseCache {
   }
 
   async add(recipe: RecipeFile, parsed: Parsed): Promise<void> {
-    const { reads, isCacheable } = parsed;
+    const { reads, evidence, isCacheable } = parsed;
     const reason = this.misses.get(recipe) ?? { kind: isCacheable ? 'new' : 'uncacheable' };
     this.reasons.set(reparseKey(recipe), JSON.stringify({ time: Date.now(), reason } satisfies Reparse));
     if (!isCacheable) return;
@@ -108,7 +108,8 @@ export class ParseCache {
       [entryKey(this.prefix, entry, 'summaries'), parsed.summaries],
     );
     if (reads) this.unwritten.push([entryKey(this.prefix, entry, 'reads'), new Uint8Array(reads.buffer)]);
-    this.unwrittenBytes += value.length + parsed.summaries.length + (reads?.byteLength ?? 0);
+    if (evidence) this.unwritten.push([entryKey(this.prefix, entry, 'evidence'), evidence]);
+    this.unwrittenBytes += value.length + (evidence?.length ?? 0) + parsed.summaries.length + (reads?.byteLength ?? 0);
     if (this.unwrittenBytes <= BATCH_BYTES) return;
     // Parsing goes on while one batch is written.
     const { writing } = this;
@@ -120,11 +121,20 @@ export class ParseCache {
     return this.database.getJson(`${this.prefix}ignored:${this.index[keyOf(recipe)]?.split('.')[0]}`);
   }
 
-  /** The paths that each recipe's result depends on, missing ones included. Empty for one that is not kept. */
-  async inputsOf(recipes: readonly RecipeFile[]): Promise<Parsed['inputs'][]> {
-    const keys = recipes.map((recipe) => entryKey(this.prefix, this.index[keyOf(recipe)] ?? '', 'entry'));
-    const values = await this.database.getMany(keys);
-    return values.map((value) => (value ? inputsIn(value) : []));
+  /** The paths that the recipe's result depends on, missing ones included. None for one that is not kept. */
+  async recordOf(recipe: RecipeFile): Promise<Pick<Parsed, 'inputs' | 'evidence'>> {
+    const keys = (['entry', 'evidence'] as const).map((part) =>
+      entryKey(this.prefix, this.index[keyOf(recipe)] ?? '', part),
+    );
+    const [entry, evidence] = await this.database.getMany(keys);
+    return { inputs: entry ? inputsIn(entry) : [], evidence: evidence?.toString() };
+  }
+
+  /** Each generation that shares an entry loses it too. The overview would still vouch for it. */
+  async drop(recipes: readonly RecipeFile[]): Promise<void> {
+    const entries = recipes.flatMap((recipe) => this.index[keyOf(recipe)] ?? []);
+    const keys = [`${this.prefix}overview`, ...entries.map((entry) => entryKey(this.prefix, entry, 'entry'))];
+    await this.database.write(keys.map((key) => [key, undefined]));
   }
 
   /** Makes what was added findable. With `isWhole`, recipes that were not seen in this run are dropped. */
@@ -211,7 +221,8 @@ export class ParseCache {
         kept.add(reparseKey({ mc, file: key.slice(0, key.indexOf('\0')) }));
       }
     }
-    const idIn = (key: string): string => key.slice(key.lastIndexOf(':') + 1).replace(/\/(entry|summaries|reads)$/, '');
+    const idIn = (key: string): string =>
+      key.slice(key.lastIndexOf(':') + 1).replace(/\/(entry|summaries|reads|evidence)$/, '');
     const isKept = (key: string): boolean => kept.has(key) || kept.has(idIn(key));
     const keys = [...(await database.keys(prefix)), ...(await database.keys(reparseKey({ mc, file: '' })))];
     await database.write(keys.filter((key) => !isKept(key)).map((key) => [key, undefined]));

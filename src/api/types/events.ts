@@ -61,6 +61,8 @@ interface EventFields {
     isExplained: boolean;
     counts: TaskCounts;
   };
+  /** It did not run, since its cached recipe proved stale. The build starts again with the recipe parsed afresh. */
+  'task-withdrawn': { task: TaskRef; counts: TaskCounts };
   /** `covered`: a restored result stands in for it. `existing`: it has a stamp. */
   'task-skipped': { task: TaskRef; reason: 'covered' | 'existing'; counts: TaskCounts };
   /** A task, such as devshell, asks for a shell command to be run on the user's terminal. */

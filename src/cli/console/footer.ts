@@ -41,7 +41,7 @@ export class Footer {
     else if (event.type === 'build-completed') this.counts = undefined;
     else if (event.type === 'task-started')
       this.running.set(event.task.id, { pn: event.task.pn, name: event.task.name, since: Date.now() });
-    else if (event.type === 'task-ended') this.running.delete(event.task.id);
+    else if (event.type === 'task-ended' || event.type === 'task-withdrawn') this.running.delete(event.task.id);
     else if (event.type === 'task-running' && task) task.pid = event.pid;
     else if (event.type === 'task-progress' && task) {
       task.progress = [event.percent >= 0 && `${Math.floor(event.percent)}%`, event.rate].filter(Boolean).join(' ');

@@ -74,6 +74,11 @@ class RunReader {
       const lane = lanes.includes(undefined) ? lanes.indexOf(undefined) : lanes.length;
       const recipe = (/^mc:[^:]*:/.exec(id)?.[0] ?? '') + pn;
       run.spans.push((lanes[lane] = { id, recipe, task: name, start: now, end: now, lane, outcome: 'unfinished' }));
+    } else if (event.type === 'task-withdrawn') {
+      const span = lanes.find((one) => one?.id === event.task.id);
+      if (!span) return;
+      run.spans.splice(run.spans.indexOf(span), 1);
+      lanes[span.lane] = undefined;
     } else if (event.type === 'task-ended') {
       const span = lanes.find((one) => one?.id === event.task.id);
       if (!span) return;

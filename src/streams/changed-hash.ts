@@ -1,0 +1,66 @@
+/** Says why a task's base hash is not the one that its recipe was parsed to. */
+import type { TaskJob } from '../actors/executor/protocol.js';
+import { kindOf, pathIn } from '../actors/file-state.js';
+import type { KeptValues } from '../actors/parser/evidence.js';
+import { StateChecker } from '../actors/store/state-checker.js';
+import { describeDifferences, type InputValues } from '../core/signature/signature-file.js';
+import type { ParseRecord } from './recipes.js';
+import type { Session } from './session.js';
+
+const MOST_FILES = 5;
+
+export interface Hashed {
+  readonly hash: string | undefined;
+  readonly values: InputValues;
+}
+
+/** What the inputs that the task has now held at first, as far as that was kept. */
+function earlierValues(kept: KeptValues, running: InputValues): InputValues {
+  const entries = Object.entries(running).flatMap(([name, now]) => {
+    if (!Object.hasOwn(kept, name)) return [];
+    const then = kept[name]!;
+    return [[name, typeof then !== 'number' ? then : then === now?.length ? now : `(a text of ${then} characters)`]];
+  });
+  return Object.fromEntries(entries) as InputValues;
+}
+
+function changedFiles({ inputs }: ParseRecord): string[] {
+  const checker = new StateChecker();
+  const changed = inputs.filter(([path, state]) => !checker.holds(path, state));
+  const byPath = new Map(changed.toReversed().map(([path, state]) => [pathIn(path), state]));
+  return [...byPath].slice(0, MOST_FILES).map(([path, state]) => {
+    const change = state === 'missing' ? 'has appeared' : kindOf(path) === 'missing' ? 'is gone' : 'has changed';
+    return `The recipe reads the file ${path}, which ${change} since it was parsed.`;
+  });
+}
+
+/** A program brings pipes and signals along, which tell the user nothing. */
+function outsideSources({ evidence }: ParseRecord): string[] {
+  const all = evidence?.untracked ?? [];
+  const plain = all.filter((cause) => cause.startsWith('the '));
+  return (plain.length ? plain : all).map((cause) => `The recipe's Python uses ${cause}.`);
+}
+
+export async function explainChangedHash(
+  session: Session,
+  { id, recipe, planned }: TaskJob,
+  record: ParseRecord,
+  running: Hashed,
+): Promise<string> {
+  const again = await session.configuration
+    .ask('hashInputs', recipe, planned.task, record.ignoredValues)
+    .catch(() => undefined);
+  const kept = record.evidence?.values[recipe.variant];
+  const isRepeatable = again !== undefined && again.hash === planned.baseHash;
+  const earlier = isRepeatable ? again.values : kept ? earlierValues(kept, running.values) : again?.values;
+  const lines = earlier ? describeDifferences(earlier, running.values) : [];
+  if (lines.length && !isRepeatable && !kept) lines.push('The first value is from a further parse, which differs too.');
+  const files = isRepeatable ? [] : changedFiles(record);
+  const sources = outsideSources(record);
+  const isPassing = files.length > 0 || (!isRepeatable && again?.hash === running.hash);
+  const advice = isPassing
+    ? 'The next command parses the recipe again.'
+    : 'Make the value the same in every parse, or take it out of the hash with [vardepsexclude].';
+  const change = `the base hash of ${id} changed from ${planned.baseHash} to ${running.hash} since parsing`;
+  return [`${change}, so the task was not run`, ...lines, ...files, ...sources, advice].join('\n  ');
+}
