@@ -25,6 +25,8 @@ _USUAL_FRAME, _LARGEST_PIECE = 1 << 14, 1 << 16
 descriptor = -1
 # Where frames are written: the same socket, or a second pipe.
 _output = -1
+# True in a script, which starts an engine of its own when it first needs one.
+is_script = True
 # Held from a request to its reply, so that threads take turns.
 lock = RLock()
 pending: list[Any] = []
@@ -106,9 +108,16 @@ def _plain(value: Any) -> Any:
     return value if value is None or type(value) in (bool, int, float, bytes) else str(value)
 
 
+def _start_for_script() -> None:
+    if not is_script or folder:
+        raise Detached("The datastore cannot be used here. Only a task may hand it to a process that it forks.")
+    from bb.tinfoil import link
+    link.connect()
+
+
 def _transmit(last: Any) -> None:
     if descriptor < 0:
-        raise Detached("The datastore cannot be used here. Only a task may hand it to a process that it forks.")
+        _start_for_script()
     batch = pending[:]
     del pending[:len(batch)]
     batch.append(last)

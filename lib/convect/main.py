@@ -1,4 +1,4 @@
-"""The start of each Python process: `python3 main.py SOCKET FOLDER`."""
+"""The start of each Python process: `python3 main.py SOCKET FOLDER --convect-node=PATH`. node.py reads the last."""
 import os
 import sys
 
@@ -9,6 +9,7 @@ sys.setrecursionlimit(5000)
 
 def main() -> None:
     from convect import engine
+    engine.is_script = False
     engine.attach(engine.open_socket(sys.argv[1]))
     engine.folder = sys.argv[2]
     from convect import processes

@@ -1,5 +1,5 @@
 /**
- * The engine as the child of a script that uses bb.tinfoil; lib/bb/tinfoil/link.py is the other end. Standard input is
+ * The engine as the child of a script that imports bb; lib/bb/tinfoil/link.py is the other end. Standard input is
  * a socket that carries lines of JSON both ways, and the engine ends when it closes.
  */
 import { once } from 'node:events';

@@ -19,7 +19,7 @@ def handle(fn: str, d: Any, include: Any, baseconfig: bool = False) -> Any:  # n
 
 
 def inherit(files: str, fn: str, lineno: int, d: Any, deferred: bool = False) -> None:
-    engine.call("inherit", d.handle, files, fn, lineno, deferred)
+    bb.parse._read("inherit", d.handle, files, fn, lineno, deferred)
 
 
 def inherit_defer(expression: str, fn: str, lineno: int, d: Any) -> None:

@@ -2,7 +2,6 @@
 from __future__ import annotations
 
 import bb.parse
-from convect import engine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ def handle(fn: str, data: Any, include: Any, baseconfig: bool = False) -> Any:
 
 def include(parentfn: str, fns: str, lineno: int, data: Any, error_out: Any) -> None:
     """Like the directive in the file `parentfn`. With `error_out` it is `require`."""
-    engine.call("include", data.handle, fns, data.expand(parentfn), lineno, bool(error_out))
+    bb.parse._read("include", data.handle, fns, data.expand(parentfn), lineno, bool(error_out))
 
 
 include_single_file = include

@@ -62,14 +62,19 @@ def resolve_file(fn: str, d: Any) -> str:
     return found
 
 
+def _read(*message: Any) -> Any:
+    """Call an operation that reads files. A script may have changed its folder since its engine started."""
+    return engine.call("inFolder", os.getcwd(), *message) if engine.is_script else engine.call(*message)
+
+
 def handle(fn: str, data: Any, include: Any = 0, baseconfig: bool = False) -> Any:
     """Read a file into the datastore. For a recipe that is not included, the result maps variants to datastores."""
     from convect import values
     path = resolve_file(fn, data)
     if include or path.endswith((".conf", ".bbclass")):
-        engine.call("readFile", data.handle, path, bool(include), bool(baseconfig))
+        _read("readFile", data.handle, path, bool(include), bool(baseconfig))
         return data
-    variants = engine.call("readRecipe", data.handle, path)
+    variants = _read("readRecipe", data.handle, path)
     return {variant: values.store_of(number) for variant, number in variants.items()}
 
 

@@ -1,7 +1,8 @@
 """The engine as this script's child; src/cli/tinfoil.entry.ts is the other end.
 
-It lives as long as the script, because OE-Core's tools go on using datastores after Tinfoil.shutdown. Datastores are
-served on the usual channel. Commands, which take time and send events meanwhile, are lines of JSON on a second socket.
+It starts with the first Tinfoil or the first read of a datastore, and lives as long as the script, because OE-Core's
+tools go on using datastores after Tinfoil.shutdown. Datastores are served on the usual channel. Commands, which take
+time and send events meanwhile, are lines of JSON on a second socket.
 """
 from __future__ import annotations
 
@@ -11,7 +12,6 @@ import json
 import logging
 import os
 import select
-import shutil
 import socket
 import subprocess
 import sys
@@ -19,7 +19,7 @@ import time
 from typing import Any
 
 import bb
-from convect import engine, processes
+from convect import engine, node, processes
 
 HOME = os.path.dirname(os.path.dirname(os.path.dirname(os.path.dirname(os.path.realpath(__file__)))))
 _link: Link | None = None
@@ -31,14 +31,12 @@ def log(level: int, text: str) -> None:
 
 class Link:
     def __init__(self) -> None:
-        node = shutil.which("node") or shutil.which("node", path=os.defpath + ":/usr/local/bin")
-        if not node:
-            raise RuntimeError("node is not on the PATH, and Convect needs Node.js 20 or later")
+        command = [node.find(), os.path.join(HOME, "dist", "tinfoil.js")]
         self._socket, theirs = socket.socketpair()
         with theirs:
             # In a session of its own, so that Ctrl-C reaches only the script, which decides what it means.
-            self._process = subprocess.Popen([node, os.path.join(HOME, "dist", "tinfoil.js")], stdin=theirs.fileno(),
-                                             stdout=subprocess.DEVNULL, start_new_session=True)
+            self._process = subprocess.Popen(command, stdin=theirs.fileno(), stdout=subprocess.DEVNULL,
+                                             start_new_session=True)
         self._received = bytearray()
         self._ids = itertools.count(1)
         self._owner = os.getpid()
@@ -70,10 +68,10 @@ class Link:
         return json.loads(line)
 
     def _join(self, greeting: dict[str, str]) -> None:
-        # bb.data.init() may have been called already.
-        early = engine.pending[:]
+        # The script may have written to datastores already, and its threads may be waiting for the lock.
+        early, lock = engine.pending[:], engine.lock
         engine.attach(engine.open_socket(greeting["socket"]))
-        engine.pending += early
+        engine.lock = lock
         engine.folder = greeting["folder"]
         processes.connect_fork = lambda: engine.open_socket(engine.call("script.fork"))
         processes.watch_forks()
@@ -84,6 +82,7 @@ class Link:
         engine.call("script.greet")
         logger.handlers = handlers
         logger.setLevel(level)
+        engine.pending[:0] = early
 
     def _end(self) -> None:
         if os.getpid() == self._owner:
@@ -95,7 +94,7 @@ class Link:
 def connect() -> Link:
     global _link
     if _link is None:
-        if engine.descriptor >= 0:
+        if not engine.is_script:
             raise RuntimeError("bb.tinfoil is for scripts. A recipe or a task has its datastore already")
         _link = Link()
     return _link

@@ -169,6 +169,16 @@ export const dataOperations: Record<string, EngineOperation> = {
     noteFiles(store, [path]);
   }),
   includedFiles: on((store, python) => python.evaluator.reader.includedFiles(store)),
+  inFolder(python, folder: string, operation: string, ...args: never[]) {
+    const { files, operations } = python.evaluator;
+    const { cwd } = files;
+    files.cwd = folder;
+    try {
+      return operations[operation]!(python, ...args);
+    } finally {
+      files.cwd = cwd;
+    }
+  },
   readFile: on((store, { evaluator: { reader } }, path: string, isIncluded: boolean, isBase: boolean) => {
     if (isBase) reader.readConfiguration(store, path);
     else reader.read(store, path, isIncluded);

@@ -69,7 +69,7 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
   const output = openOutput(outputFile);
   try {
     const env = { ...approvedPart(environment), LC_ALL: 'en_US.UTF-8', ...wrapper?.environment };
-    const child = spawn(command!, [...args, path, folder], {
+    const child = spawn(command!, [...args, path, folder, `--convect-node=${process.execPath}`], {
       cwd,
       env,
       detached: true,
