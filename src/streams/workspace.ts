@@ -151,6 +151,8 @@ export class Workspace {
   async close(): Promise<void> {
     this.interrupt('stop');
     await this.turn;
+    // Nothing is left to fail, whether the configuration was never read or a handler raises.
+    await this.opening?.then(() => this.session.fire('bb.cooker.CookerExit')).catch(() => undefined);
     await this.session.close();
     this.bus.close();
   }
