@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import sys
 
+import bb
 from bb import data_smart
 from convect import engine
 
@@ -39,6 +40,42 @@ def expandKeys(alterdata: Any, readdata: Any = None) -> None:
     engine.call("expandKeys", alterdata.handle, (readdata or alterdata).handle)
 
 
+def update_data(d: Any) -> None:
+    """Overrides take effect by themselves. Layers that began before Yocto 2.0 still call this."""
+
+
+def inheritFromOS(d: Any, savedenv: Any, permitted: Any) -> None:
+    """Copy the permitted variables from a datastore that holds an environment."""
+    exported = bb.utils.preserved_envvars_exported()
+    for name in [name for name in savedenv.keys() if name in permitted]:
+        d.setVar(name, savedenv.getVar(name))
+        if name in exported:
+            d.setVarFlag(name, "export", True)
+
+
+def generate_dependencies(d: Any, ignored_vars: Any) -> tuple[list[str], dict[str, frozenset[str]], dict[str, Any]]:
+    """The tasks, and for each name that they reach, the names that it uses and its text in signatures."""
+    hashes, _, needs, texts = engine.call("signature.compute", d.handle, sorted(ignored_vars))
+    return list(hashes), {name: frozenset(names) for name, names in needs.items()}, texts
+
+
+def generate_dependency_hash(tasklist: Any, gendeps: Any, lookupcache: Any, ignored_vars: Any,
+                             fn: str) -> tuple[dict[str, frozenset[str]], dict[str, str]]:
+    """From those tables, which the caller may have edited: all that each task reaches, and the base hash of FN:TASK."""
+    from bb.sigfiles import calc_basehash
+    reached = {}
+    for task in tasklist:
+        found: set[str] = set()
+        waiting = [task]
+        while waiting:
+            new = set(gendeps[waiting.pop()]).difference(found, ignored_vars)
+            found |= new
+            waiting += new
+        reached[task] = frozenset(found)
+    return reached, {f"{fn}:{task}": calc_basehash({"task": task, "taskdeps": names, "varvals": lookupcache})
+                     for task, names in reached.items()}
+
+
 def inherits_class(klass: str, d: Any) -> bool:
     return engine.ask(d.handle, ("inherits", klass))
 
@@ -54,8 +91,10 @@ def exported_vars(d: Any) -> Iterator[tuple[str, str]]:
 def emit_var(var: str, o: Any = None, d: Any = None, all: bool = False) -> bool:
     """Write a variable as shell code. True for a function."""
     text = engine.call("showVariable", d.handle, var, bool(all))
-    (o or sys.stdout).write(text)
-    return text.endswith("}\n\n")
+    # In a listing, a blank line follows each function.
+    is_function = text.endswith("\n\n")
+    (o or sys.stdout).write(text[:-1] if is_function else text)
+    return is_function
 
 
 def emit_env(o: Any = None, d: Any = None, all: bool = False) -> None:

@@ -109,6 +109,9 @@ class DataSmart(MutableMapping):
     def initVar(self, var: str) -> None:
         """A variable needs no declaration."""
 
+    def finalize(self, parent: bool = False) -> None:
+        """Overrides take effect by themselves."""
+
     def getVarFlag(self, var: str, flag: str, expand: Any = True, noweakdefault: Any = False,
                    parsing: Any = False) -> Any:
         if flag == "_content":

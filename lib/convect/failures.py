@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 import bb
+from convect import lacking
 from convect.saved_text import SavedText
 
 _LIBRARY = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
@@ -47,7 +48,7 @@ def _show_frames(frames: list[tuple[str, int, str]]) -> list[str]:
 
 
 def _detail(error: BaseException) -> str:
-    return error.msg if isinstance(error, SyntaxError) else str(error)
+    return error.msg if isinstance(error, SyntaxError) else lacking.explanation(error) or str(error)
 
 
 def describe(error: BaseException) -> dict[str, Any]:

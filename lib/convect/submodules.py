@@ -16,13 +16,16 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LEFT_IMPORTED = {
+    "bb.compress": "zstd",
     "concurrent": "futures",
     "email": "base64mime charset encoders errors feedparser header iterators message parser quoprimime utils",
+    "hashserv": "client",
     "html": "entities parser",
     "http": "client server",
     "importlib": "machinery util",
     "logging": "config handlers",
     "multiprocessing": "connection queues synchronize util",
+    "prserv": "serv",
     "urllib": "error parse request response",
     "xml": "parsers",
     "xml.parsers": "expat",

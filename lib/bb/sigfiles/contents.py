@@ -25,6 +25,11 @@ def SetDecoder(dct: dict[str, Any]) -> Any:
     return frozenset(dct[_SET_KEY]) if _SET_KEY in dct else dct
 
 
+def handle_renames(data: dict[str, Any]) -> None:
+    """Gives the fields of an old signature file their present names."""
+    data.update({_FORMER_NAMES[key]: data.pop(key) for key in _FORMER_NAMES.keys() & data.keys()})
+
+
 def _is_names(value: Any) -> bool:
     return isinstance(value, (list, frozenset)) and all(isinstance(name, str) for name in value)
 
@@ -66,7 +71,8 @@ def read_sigfile(path: str) -> dict[str, Any]:
         raise SignatureFileError(f"Cannot read the signature file {path}: {error}") from None
     except (ValueError, TypeError, RecursionError) as error:
         raise SignatureFileError(f"{path} is not a signature file: it holds no valid JSON ({error})") from None
-    data = {_FORMER_NAMES.get(key, key): value for key, value in data.items()} if isinstance(data, dict) else {}
+    data = data if isinstance(data, dict) else {}
+    handle_renames(data)
     for field in _faulty_fields(data):
         raise SignatureFileError(f"{path} is not a signature file: its field {field} is missing or malformed")
     return data
