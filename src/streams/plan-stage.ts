@@ -115,9 +115,9 @@ export async function matchRecipeFile(session: Session, given: string): Promise<
     throw new MetadataError(`${wanted} is neither a file nor a regular expression: ${error.message}`);
   }
   if (matches.length === 1) return { ...matches[0]!, variant };
-  const failure = new MetadataError(
-    matches.length ? `${matches.length} recipe files match ${wanted}:` : `no recipe file matches ${wanted}`,
-  );
+  // oe-selftest looks for this text.
+  if (!matches.length) throw new MetadataError(`Unable to find any recipe file matching '${wanted}'`);
+  const failure = new MetadataError(`${matches.length} recipe files match ${wanted}:`);
   for (const match of matches) failure.notes.push(match.file);
   throw failure;
 }

@@ -53,11 +53,13 @@ class BuiltIn(FetchMethod):
     def checkstatus(self, fetch: Any, ud: Any, d: Any, try_again: bool = True) -> bool:
         return self._step("probe", ud, d)
 
-    def unpack(self, ud: Any, rootdir: str, d: Any) -> None:
+    def unpack(self, ud: Any, rootdir: str, d: Any) -> bool:
         self._step("place", ud, d, root=os.path.abspath(rootdir), update=False)
+        return True
 
-    def unpack_update(self, ud: Any, rootdir: str, d: Any) -> None:
+    def unpack_update(self, ud: Any, rootdir: str, d: Any) -> bool:
         self._step("place", ud, d, root=os.path.abspath(rootdir), update=True)
+        return True
 
     def clean(self, ud: Any, d: Any) -> None:
         self._step("remove", ud, d)
@@ -166,8 +168,10 @@ class Git(Repository, Unchecked):
 
     def _latest_revision(self, ud: Any, d: Any, name: str) -> str:
         if not d.getVar("__BBSRCREV_SEEN"):
-            raise FetchError(f"'{ud.unresolvedrev}' can move, and the recipe's hashes would not notice. Set SRCREV to "
-                             "a commit, or have the recipe call bb.fetch2.get_srcrev().", ud.url)
+            # oe-selftest looks for the first sentence.
+            raise FetchError(f"Recipe uses a floating tag/branch '{ud.unresolvedrev}' for repo '{ud.host}{ud.path}' "
+                             "without a fixed SRCREV yet doesn't call bb.fetch2.get_srcrev(). Its hashes would not "
+                             "notice a new commit.", ud.url)
         return super()._latest_revision(ud, d, name)
 
     def latest_versionstring(self, ud: Any, d: Any) -> tuple[str, str]:

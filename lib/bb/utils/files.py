@@ -18,7 +18,9 @@ _PATHS_PER_COMMAND = 256
 def mkdirhier(directory: Any) -> None:
     """Like mkdir -p."""
     if "${" in str(directory):
-        bb.fatal(f"Refusing to create the folder {directory}: its name contains an unexpanded variable.")
+        # oe-selftest looks for this text, spelling included.
+        bb.fatal(f"Directory name {directory} contains unexpanded bitbake variable. "
+                 "This may cause build failures and WORKDIR polution.")
     if not os.path.isdir(directory):
         os.makedirs(directory, exist_ok=True)
 

@@ -69,7 +69,7 @@ export class Candidates {
   named(asker: Candidate, provider: Recipe | undefined, task: string): Candidate | undefined {
     const found = provider && this.members.get(provider)!.tasks.get(task);
     if (provider && !found)
-      throw new MetadataError(`${asker.id} depends on ${task} of ${provider.id}, which has no such task`);
+      throw new MetadataError(`${asker.id} depends on the non-existent task ${task} of ${provider.id}`);
     return found;
   }
 

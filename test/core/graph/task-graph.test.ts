@@ -55,7 +55,7 @@ describe('the tasks of a build', () => {
 describe('a graph is refused', () => {
   it.each([
     ['app:do_compil', '', /Task do_compil does not exist for target app[^]*do_compile/],
-    ['app', 'do_build[depends] = "tool:do_absent"', /app:do_build depends on do_absent of tool, which has no such/],
+    ['app', 'do_build[depends] = "tool:do_absent"', /app:do_build depends on the non-existent task do_absent of tool/],
     ['app', 'do_build[depends] = "tool"', /do_build\[depends\] holds "tool"/],
     ['app', 'addtask fetch after compile', /loop.*\n {2}app:do_compile\n {2}app:do_fetch\n {2}app:do_compile$/],
     ['mc:other:app', '', /names the configuration other, which is not in BBMULTICONFIG/],
