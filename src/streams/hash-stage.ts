@@ -5,7 +5,7 @@ import type { ChecksumJob, ChecksumResult, KnownChecksums } from '../actors/hash
 import { startPool } from '../actors/pool.js';
 import type { Change } from '../actors/store/database.js';
 import { MetadataError } from '../core/errors.js';
-import { inWaves, type Task, type TaskGraph } from '../core/graph/task-graph.js';
+import { type Task, type TaskGraph } from '../core/graph/task-graph.js';
 import { Level } from '../core/log.js';
 import { taskName } from '../core/recipe/tasks.js';
 import { drain, paced } from './flow.js';
@@ -27,11 +27,11 @@ export interface Taints {
   readonly clearStamps: readonly string[];
 }
 
-type PackedIdentity = [hash: string, unihash: string, stamp: string | null, restoredStamp: string | null];
+export type PackedIdentity = [hash: string, unihash: string, stamp: string | null, restoredStamp: string | null];
 /** A message to a thread costs about as much as checksumming a few small files. */
 const TASKS_PER_JOB = 32;
 
-function unpack([hash, unihash, stamp, restoredStamp]: PackedIdentity): Identity {
+export function unpack([hash, unihash, stamp, restoredStamp]: PackedIdentity): Identity {
   return { hash, unihash, stamp, restoredStamp };
 }
 
@@ -118,28 +118,4 @@ export async function hashTasks(
   };
   await session.python('planning.load', JSON.stringify(description));
   return (JSON.parse(await session.python<string>('planning.hash_tasks', waves)) as PackedIdentity[]).map(unpack);
-}
-
-/**
- * A task has turned out to be equivalent to an earlier one. Updates `identities`, and returns the later tasks whose
- * identity changed. Those for which `isRestored` holds keep theirs.
- */
-export async function rehash(
-  session: Session,
-  { tasks }: TaskGraph,
-  identities: Identity[],
-  adopted: readonly [number: number, unihash: string][],
-  isRestored: (number: number) => boolean,
-): Promise<number[]> {
-  const later = new Set(adopted.flatMap(([number]) => tasks[number]!.users));
-  for (const number of later) for (const user of tasks[number]!.users) later.add(user);
-  const restored = [...later].filter(isRestored);
-  const changes = await session.python<[number, PackedIdentity][]>(
-    'planning.rehash',
-    adopted,
-    inWaves(tasks, later),
-    restored,
-  );
-  for (const [number, packed] of changes) identities[number] = unpack(packed);
-  return changes.map(([number]) => number).filter((number) => later.has(number));
 }

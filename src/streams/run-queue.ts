@@ -7,7 +7,8 @@ import { Level } from '../core/log.js';
 import { ReadyQueue } from '../core/schedule/ready-queue.js';
 import { isStamped, type StampClock } from '../core/schedule/stamp-rules.js';
 import type { TaskRef } from './events.js';
-import { type Identity, rehash } from './hash-stage.js';
+import type { Identity } from './hash-stage.js';
+import { Rehasher } from './rehasher.js';
 import { Restoration, type RestoreOptions, stampClock } from './restore-stage.js';
 import type { Schedule } from './schedule-settings.js';
 import type { Session } from './session.js';
@@ -35,6 +36,7 @@ const SUCCESS: TaskOutcome = { status: 0, isExplained: true };
 export class RunQueue {
   readonly tally: Tally;
   private readonly restoration: Restoration;
+  private rehasher: Rehasher | undefined;
   private readonly ready: ReadyQueue;
   private readonly clock: StampClock;
   /** The real tasks that were started or passed over, and the processes that run now. */
@@ -221,12 +223,11 @@ export class RunQueue {
   private async adopt(task: Task, unihash: string): Promise<void> {
     const { restoration, session } = this;
     session.bus.log(Level.verbose, `Task ${task.id} unihash changed to ${unihash}`, 'BitBake.RunQueue.HashEquiv');
-    const adopted: [number, string][] = [];
+    const twins = [];
     for (let twin: number | undefined = task.number; twin !== undefined; twin = restoration.twinOf(twin))
-      adopted.push([twin, unihash]);
-    const changed = await rehash(session, this.graph, this.identities, adopted, (number) =>
-      restoration.isRestored(number),
-    );
+      twins.push(twin);
+    this.rehasher ??= new Rehasher(session, this.graph, this.identities, (number) => restoration.isRestored(number));
+    const changed = await this.rehasher.adopt(twins, unihash);
     this.runner.noteRehash();
     await restoration.reconsider(changed.filter((number) => !this.taken.has(number)));
   }

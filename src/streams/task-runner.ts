@@ -67,8 +67,10 @@ function outsideCause(status: number, wasMemoryShort: boolean): string | undefin
 export class TaskRunner {
   private executor: Promise<Executor> | undefined;
   private defaultUmask: Promise<number | null> | undefined;
-  private planFiles: Promise<string[]> | undefined;
-  private readonly written: string[] = [];
+  private readonly planFile: string;
+  private readonly journal: string;
+  /** The journal's length, once it and the plan are written. */
+  private saving: Promise<number> | undefined;
   private hasNewHashes = false;
   /** The recipes of which a task has run. */
   private readonly begun = new Set<string>();
@@ -82,7 +84,10 @@ export class TaskRunner {
     private readonly identities: readonly Identity[],
     private readonly setup: ExecutorSetup,
     private readonly mostTasks: number,
-  ) {}
+  ) {
+    this.planFile = join(session.request.folder, `plan-${process.hrtime.bigint()}`);
+    this.journal = `${this.planFile}-rehashes`;
+  }
 
   /** Tasks that start from now on must see the signature generator's new state. */
   noteRehash(): void {
@@ -152,7 +157,7 @@ export class TaskRunner {
 
   async close(): Promise<void> {
     await (await this.executor)?.close();
-    for (const file of this.written) rmSync(file, { force: true });
+    for (const file of [this.planFile, this.journal]) rmSync(file, { force: true });
   }
 
   /** True if the build can go on once the recipe is parsed again, since nothing rests on its cached result yet. */
@@ -168,11 +173,12 @@ export class TaskRunner {
     return false;
   }
 
-  private async savePlan(whole: boolean): Promise<string> {
-    const path = join(this.session.request.folder, `plan-${process.hrtime.bigint()}`);
-    this.written.push(path);
-    await this.session.python('planning.save_for_tasks', path, whole);
-    return path;
+  private savePlan(): Promise<number> {
+    const { session, planFile, journal, hasNewHashes } = this;
+    this.hasNewHashes = false;
+    if (!this.saving) this.saving = session.python('planning.save_for_tasks', planFile, true).then(() => 0);
+    else if (hasNewHashes) this.saving = this.saving.then(() => session.python<number>('rehashing.save', journal));
+    return this.saving;
   }
 
   private async fakerootOf(mc: string): Promise<TaskJob['fakeroot']> {
@@ -202,18 +208,14 @@ export class TaskRunner {
     const { recipe, mc } = task;
     const summary = isSetscene ? task.setscene!.summary : task.summary;
     const { hash, unihash } = this.identities[task.number]!;
-    if (!this.planFiles) this.planFiles = this.savePlan(true).then((path) => [path]);
-    else if (this.hasNewHashes)
-      this.planFiles = Promise.all([this.planFiles, this.savePlan(false)]).then(([[whole], newer]) => [whole!, newer]);
-    this.hasNewHashes = false;
-    const { planFiles } = this;
+    const saving = this.savePlan();
     this.defaultUmask ??= this.session
       .settings('BB_DEFAULT_UMASK')
       .then(({ BB_DEFAULT_UMASK }) => parseUmask(BB_DEFAULT_UMASK));
     const isFakeroot = summary.fakeroot !== undefined;
     if (isFakeroot && !this.fakeroots.has(mc)) this.fakeroots.set(mc, this.fakerootOf(mc));
-    const [files, defaultUmask, fakeroot] = await Promise.all([
-      planFiles,
+    const [length, defaultUmask, fakeroot] = await Promise.all([
+      saving,
       this.defaultUmask,
       isFakeroot ? this.fakeroots.get(mc)! : null,
     ]);
@@ -233,7 +235,8 @@ export class TaskRunner {
         ? parseAssignments(recipe.fakeroot.env, 'FAKEROOTENV')
         : parseAssignments(recipe.fakeroot.noEnv, 'FAKEROOTNOENV'),
       fakeroot,
-      planFiles: files,
+      planFile: this.planFile,
+      rehashes: { journal: this.journal, length },
     };
   }
 }

@@ -10,6 +10,7 @@ from typing import Any, Iterator
 
 import bb
 from bb.runqueue import split_tid_mcfn
+from bb.siggen import unihash_file
 
 _OWN_STATE = ("server", "method", "extramethod", "username", "password", "env", "_silent_until")
 # How long a server that let a request time out is left alone, since each further request would wait as long.
@@ -31,6 +32,12 @@ class SignatureGeneratorUniHashMixIn(_Base):
         self._connection: tuple[int, Any] | None = None
         self._known_to_exist: set[str] = set()
         self._silent_until = 0.0
+        self._unihash_file = unihash_file.path_for(data)
+        # What that file holds, once a build has needed it.
+        self._remembered: unihash_file.Unihashes | None = None
+        # Tasks that stand for themselves until they have run. Were that saved, a build that is killed would forget
+        # what they reported, and never ask the server for it.
+        self._provisional: set[str] = set()
         original = data.getVar("BB_ORIGENV")
         found = {name: data.getVar(name) or original and original.getVar(name) for name in _CLIENT_VARIABLES}
         self.env = {name: value for name, value in found.items() if value}
@@ -42,6 +49,26 @@ class SignatureGeneratorUniHashMixIn(_Base):
     def set_taskdata(self, data: Any) -> None:
         self.__dict__.update(zip(_OWN_STATE, data))
         super().set_taskdata(data[len(_OWN_STATE):])
+
+    def set_setscene_tasks(self, setscene_tasks: Any) -> None:
+        super().set_setscene_tasks(setscene_tasks)
+        if self._remembered is None:
+            self._remembered = unihash_file.read(self._unihash_file) if self._unihash_file else {}
+            self.unitaskhashes: unihash_file.Unihashes = {**self._remembered, **self.unitaskhashes}
+
+    def save_unitaskhashes(self) -> None:
+        settled = {key: pair for key, pair in self.unitaskhashes.items() if key not in self._provisional}
+        table = {**(self._remembered or {}), **settled}
+        if self._unihash_file and table and table != self._remembered:
+            try:
+                unihash_file.write(self._unihash_file, table)
+                self._remembered = table
+            except OSError as error:
+                bb.warnonce(f"Cannot write {self._unihash_file}, so the next build asks the server again: {error}")
+
+    def copy_unitaskhashes(self, targetdir: str) -> None:
+        """For the extensible SDK."""
+        unihash_file.write(os.path.join(targetdir, unihash_file.NAME), self.unitaskhashes)
 
     def get_hashserv_creds(self) -> dict[str, Any]:
         return {"username": self.username, "password": self.password} if self.username and self.password else {}
@@ -117,6 +144,8 @@ class SignatureGeneratorUniHashMixIn(_Base):
         for tid, answer in zip(unknown, answers or [None] * len(unknown)):
             found[tid] = self._checked(answer) if answer else self.taskhash[tid]
             self.set_unihash(tid, found[tid])
+            if not answer:
+                self._provisional.add(self._key(tid))
         return found
 
     def unihashes_exist(self, query: dict[Any, str]) -> dict[Any, bool]:

@@ -27,7 +27,8 @@ export class InterpreterHost implements SessionContext {
   private readonly socket: string;
   private readonly server = createServer((socket) => this.greet(socket));
   private readonly expected = new Map<number, Welcome>();
-  private readonly loadedPlans = new Set<string>();
+  /** How much of the journal of rehashes it has read, once it has the plan. */
+  private rehashed: number | undefined;
   /** The processes that have come to a good end since the interpreter was last told. */
   private readonly leaving: number[] = [];
   /** Unless the configuration's Python has left traces already. */
@@ -85,10 +86,13 @@ export class InterpreterHost implements SessionContext {
 
   /** Resolves to the exit status, or minus the signal. */
   async run(job: TaskJob, recipe: string, outlet: Outlet): Promise<number> {
-    for (const file of job.planFiles.filter((one) => !this.loadedPlans.has(one))) {
+    const { python } = this.evaluator;
+    const { journal, length } = job.rehashes;
+    if (this.rehashed === undefined) python.python('convect.tasks.load_plan', job.planFile);
+    if (length > (this.rehashed ??= 0)) {
       this.standby?.dismissAll();
-      this.evaluator.python.python('convect.tasks.load_plan', file);
-      this.loadedPlans.add(file);
+      python.python('convect.rehashing.load', journal, this.rehashed, length);
+      this.rehashed = length;
     }
     const waiting = this.standby?.suits(job) ? this.standby.take(recipe) : undefined;
     return (
@@ -105,7 +109,7 @@ export class InterpreterHost implements SessionContext {
   ): Promise<number | undefined> {
     const { python } = this.evaluator;
     const standby = this.standby?.suits(job) ? this.standby : undefined;
-    const plans = this.loadedPlans.size;
+    const { rehashed } = this;
     let folder: string | undefined;
     const admit: Admission = (found) => {
       folder = found;
@@ -138,8 +142,7 @@ export class InterpreterHost implements SessionContext {
         if (typeof status === 'number') return waiting && status < 0 && !session.hasSpoken ? undefined : status;
         if (session.isDisconnected) pause = Math.min(2 * pause + 1, LONGEST_WAIT_MS);
       }
-      const isFit =
-        folder && resolve(session.logFile ?? '').startsWith(`${folder}/`) && plans === this.loadedPlans.size;
+      const isFit = folder && resolve(session.logFile ?? '').startsWith(`${folder}/`) && rehashed === this.rehashed;
       if (session.nextQuestion && isFit) {
         const { recipes = new Set<string>(), folders = new Set<string>() } = waiting ?? {};
         standby!.keep({ ...session.release(), pid, recipes: recipes.add(recipe), folders: folders.add(folder!) });

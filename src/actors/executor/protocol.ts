@@ -32,8 +32,10 @@ export interface TaskJob {
     readonly command: readonly string[];
     readonly environment: Readonly<Record<string, string>>;
   } | null;
-  /** The files that hold the signature generator's state: the whole of it, and the hashes after the last rehash. */
-  readonly planFiles: readonly string[];
+  /** The signature generator's state as the first task began. */
+  readonly planFile: string;
+  /** The hashes that have changed since; see lib/convect/rehashing.py. */
+  readonly rehashes: { readonly journal: string; readonly length: number };
 }
 
 export type TaskReport =

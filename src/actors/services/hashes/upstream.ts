@@ -6,6 +6,8 @@ import { hashGreeting, isUnihash, readOutput, readUnihash } from './protocol.js'
 import type { Equivalence, Output, Task } from './store.js';
 
 const restMs = 60_000;
+/** A client gives this server 30 seconds, and must get what the server knows by itself within them. */
+const patienceMs = 15_000;
 
 /**
  * Another hash server, which is asked and never told. When it fails it counts as knowing nothing, which costs a
@@ -15,7 +17,7 @@ export class Upstream {
   private readonly client: Client;
   private restUntil = 0;
 
-  constructor(address: string, private readonly log: Log, authorities?: Authorities) {
+  constructor(private readonly address: string, private readonly log: Log, authorities?: Authorities) {
     this.client = new Client({ address, greeting: hashGreeting, authorities });
   }
 
@@ -63,13 +65,19 @@ export class Upstream {
 
   private async attempt<T>(ask: () => Promise<T>): Promise<T | undefined> {
     if (Date.now() < this.restUntil) return undefined;
+    let timer: NodeJS.Timeout | undefined;
+    const silence = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => reject(new Error(`No answer from ${this.address} in time`)), patienceMs);
+    });
     try {
-      return await ask();
+      return await Promise.race([ask(), silence]);
     } catch (error) {
       if (Date.now() < this.restUntil) return undefined;
       this.restUntil = Date.now() + restMs;
       this.log(Level.warn, `Going on without the upstream hash server for a minute. ${(error as Error).message}`);
       return undefined;
+    } finally {
+      clearTimeout(timer);
     }
   }
 }
