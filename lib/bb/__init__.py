@@ -16,7 +16,7 @@ if sys.version_info < (3, 9):
 
 _submodules.offer()
 
-# The BitBake release that Convect stands in for. Layers of Yocto 5.0 see 2.8 instead.
+# The BitBake release that Convect stands in for. convect.release sets it to the one that is followed.
 __version__ = "2.18.0"
 
 

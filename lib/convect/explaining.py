@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 import bb
+from bb.sigfiles.search import described
 from convect import values
 from convect.planning import plan
 
@@ -26,5 +27,5 @@ def files_and_taints() -> str:
 def stored_signature(recipe: str, task: str, unihash: str, handle: int) -> str | None:
     """A task that was restored left no signature file by its stamp, but the layer may keep one with the result."""
     find = getattr(bb.siggen, "find_siginfo", None)
-    found = find and find(recipe, task, [unihash], values.store_of(handle)).get(unihash)
+    found = find and described(find(recipe, task, [unihash], values.store_of(handle))).get(unihash)
     return found["path"] if found else None

@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from types import FunctionType, MethodType
 
-from convect import code, origins, traces
+from convect import code, origins, release, traces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -88,8 +88,11 @@ def _register(module_name: str) -> None:
     public = {name: value for name, value in sorted(vars(module).items()) if name[0] != "_" and callable(value)}
     neighbours = frozenset(public)
     for name, function in public.items():
-        if module.__file__ and _defining_file(function) == module.__file__:
-            functions[f"{module_name}.{name}"] = LibraryFunction(function, module_name, module.__file__, neighbours)
+        file = _defining_file(function)
+        # The configuration is read again once it has named another release.
+        functions.pop(f"{module_name}.{name}", None)
+        if file and (file == module.__file__ or not release.has("importedFunctionsSkipped")):
+            functions[f"{module_name}.{name}"] = LibraryFunction(function, module_name, file, neighbours)
             if visitor := getattr(function, "visitorcode", None):
                 visitors[f"{module_name}.{name}"] = visitor
 

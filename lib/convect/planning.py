@@ -7,7 +7,7 @@ from collections import defaultdict
 from typing import Any
 
 import bb
-from convect import code, values
+from convect import code, release, values
 
 _GRAPH_FLAGS = ("depends", "rdepends", "mcdepends", "deptask", "rdeptask", "recrdeptask", "recideptask", "noexec",
                 "fakeroot", "nostamp", "umask")
@@ -128,6 +128,13 @@ def _identity(tid: str) -> list[Any]:
     return [*plan.hashes[tid], generator.stampfile_mcfn(task, mcfn), generator.stampfile_mcfn(f"{task}_setscene", mcfn)]
 
 
+def _unihashes(tids: Any) -> dict[str, str]:
+    """An older generator has the last word on each, after the one trip to the server."""
+    generator = bb.parse.siggen
+    found = generator.get_unihashes(tids)
+    return found if release.has("batchedUnihashes") else {tid: generator.get_unihash(tid) for tid in tids}
+
+
 def hash_tasks(waves: list[list[int]]) -> str:
     """Each wave needs only earlier ones, so a hash server is asked once a wave."""
     generator = bb.parse.siggen
@@ -137,7 +144,7 @@ def hash_tasks(waves: list[list[int]]) -> str:
             tid, needs = plan.ids[number], plan.needs[number]
             plan.counted[tid] = generator.prep_taskhash(tid, needs, plan.tables)
             hashes[tid] = generator.get_taskhash(tid, needs, plan.tables)
-        for tid, unihash in generator.get_unihashes(hashes.keys()).items():
+        for tid, unihash in _unihashes(hashes.keys()).items():
             plan.hashes[tid] = hashes[tid], unihash
     generator.save_unitaskhashes()
     return json.dumps([_identity(tid) for tid in plan.ids])
@@ -156,7 +163,7 @@ def rehash(adopted: list[Any], waves: list[list[int]], restored: list[int]) -> l
         changed.append(number)
     for wave in waves:
         hashes = {number: generator.get_taskhash(plan.ids[number], plan.needs[number], plan.tables) for number in wave}
-        unihashes = generator.get_unihashes([plan.ids[number] for number in wave])
+        unihashes = _unihashes([plan.ids[number] for number in wave])
         for number, taskhash in hashes.items():
             tid = plan.ids[number]
             before = plan.hashes[tid][1]
@@ -233,20 +240,21 @@ def dump_signatures(options: list[str]) -> None:
 
 def print_difference(number: int, handle: int) -> None:
     """For -S printdiff: compare a task's signature file with the latest other one that the layer can find."""
+    from bb.sigfiles.search import described
     siggen: Any = bb.siggen
     d = values.store_of(handle)
     if not hasattr(siggen, "find_siginfo"):
         bb.fatal("-S printdiff needs a layer that provides bb.siggen.find_siginfo, as OpenEmbedded-Core does")
     tables, _, task, mcfn = _recipe_of(plan.ids[number])
     pn, wanted = tables.pkg_fn[mcfn], plan.hashes[plan.ids[number]][1]
-    found = siggen.find_siginfo(pn, task, [], d)
+    found = described(siggen.find_siginfo(pn, task, [], d))
     current = next((entry["path"] for entry in found.values() if wanted in entry["path"]), None)
     others = [(not entry["sstate"], entry["time"], key) for key, entry in found.items() if wanted not in entry["path"]]
     if not current or not others:
         return
 
     def look_deeper(key: str, old: str, new: str) -> list[str]:
-        files = siggen.find_siginfo(key, None, [old, new], d)
+        files = described(siggen.find_siginfo(key, None, [old, new], d))
         if old not in files or new not in files:
             return [f"There is no signature file to compare for {key} under both {old} and {new}"]
         return [f"    {line}" for line in siggen.compare_sigfiles(files[old]["path"], files[new]["path"], look_deeper)]

@@ -8,7 +8,6 @@ import signal
 import sys
 import time
 
-import bb
 from convect import engine, lifeline
 
 TYPE_CHECKING = False
@@ -215,10 +214,6 @@ def _leave() -> None:
 def configure(settings: dict[str, Any]) -> None:
     import bb.msg
     bb.msg.send_to_engine(settings["level"], settings["domains"])
-
-
-def set_version(version: str) -> None:
-    bb.__version__ = version
 
 
 def watch_forks() -> None:

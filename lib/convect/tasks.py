@@ -18,6 +18,7 @@ import bb.build
 import bb.running.task
 import bb.siggen
 from convect import engine, failures, lifeline, processes, standby, traces, values
+from convect.release import has
 
 # By task: its recipe's name, its own name, the file, what it needs, what the recipe provides, BB_HASHFILENAME, and
 # the needs that count in its hash.
@@ -68,11 +69,13 @@ def load_plan(path: str) -> None:
 def _dependency_data(first: str, restoring: dict[str, list[str]] | None) -> dict[str, Any]:
     """BB_TASKDEPDATA. A setscene task sees only what its own [depends] flag reaches."""
     data, waiting = {}, [first]
+    listed = None if has("namedTaskData") else 8 if has("hashFileNameInTaskData") else 7
     for tid in waiting:
         if tid not in data:
             pn, task, fn, needs, provides, hashfn, counted = _tasks[tid]
             needs = needs if restoring is None else set(restoring[tid])
-            data[tid] = bb.TaskData(pn, task, fn, needs, provides, *_hashes[tid], hashfn, counted)
+            entry = bb.TaskData(pn, task, fn, needs, provides, *_hashes[tid], hashfn, counted)
+            data[tid] = entry if listed is None else list(entry[:listed])
             waiting += needs
     return data
 

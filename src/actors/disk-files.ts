@@ -110,7 +110,7 @@ export class DiskFiles implements MetadataFiles {
       if (!known?.bytes.equals(bytes)) {
         known = { bytes, stamp, syntax: parseFile(bytes, path) };
         const { warnings, spacing } = known.syntax;
-        for (const text of this.release === '2.8' ? warnings : [...warnings, ...spacing])
+        for (const text of this.release?.spacingWarnings === false ? warnings : [...warnings, ...spacing])
           this.log(Level.warnOnce, text);
         // A recipe is read once a thread, unless its tasks run.
         if (!inputs || !path.endsWith('.bb')) this.parsed.set(path, known);

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { home } from '../actors/home.js';
-import { VERSIONS } from '../core/release.js';
+import { USUAL_RELEASE } from '../core/release.js';
 import { type Options, parseOptions } from './options.js';
 import { socketOf, topDirOf } from './server/place.js';
 
@@ -22,7 +22,7 @@ export async function runBuildCommand(name: string, args: readonly string[]): Pr
   const options = parseOptions(name, args);
   if (options.home || options.version) {
     const { version } = JSON.parse(readFileSync(join(home, 'package.json'), 'utf8')) as { version: string };
-    console.log(options.home ? home : `BitBake Build Tool Core version ${VERSIONS['2.18']} (Convect ${version})`);
+    console.log(options.home ? home : `BitBake Build Tool Core version ${USUAL_RELEASE.version} (Convect ${version})`);
     return 0;
   }
   const topDir = topDirOf(process.cwd(), process.env.BBPATH);

@@ -42,11 +42,11 @@ const { list } = fc.letrec<Record<'word' | 'simple' | 'command' | 'list', string
 });
 
 fuzz('a shell function gives its commands, or an error on one of its lines', 600, () =>
-  fc.property(samples(list, PIECES), fc.constantFrom('2.8' as const, '2.18' as const), (sample, release) => {
+  fc.property(samples(list, PIECES), fc.boolean(), (sample, readsQuotes) => {
     const script = textOf(sample);
     promptly(() => {
       try {
-        const commands = commandsIn(script, release);
+        const commands = commandsIn(script, readsQuotes);
         expect(new Set(commands).size).toBe(commands.length);
       } catch (error) {
         if (!(error instanceof ShellSyntaxError)) throw error;

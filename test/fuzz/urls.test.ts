@@ -60,12 +60,12 @@ function mirror(list: string, text: string): void {
 fuzz('a URL is described, mirrored and shown, or refused as a fetch error', 400, () =>
   fc.property(
     samples(url, PIECES),
-    oneOf('2.8 2.18'),
+    oneOf('4.0 5.0.19 6.0.2'),
     oneOf(`${'d'.repeat(40)} AUTOINC 7`),
     (sample, release, SRCREV) => {
       const text = textOf(sample);
       const values = {
-        __BB_RELEASE: release,
+        CONVECT_FOLLOW: release,
         SRCREV,
         PN: 'a',
         DL_DIR: '/downloads',

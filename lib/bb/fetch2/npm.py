@@ -9,7 +9,7 @@ import tempfile
 
 from bb.fetch2.commands import runfetchcmd
 from bb.fetch2.schemes import Npm  # noqa: F401
-from bb.fetch2.urls import is_release_28
+from convect import release
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def npm_package(package: str) -> str:
     """A package's name as part of a file's name."""
-    dropped = "[^-a-z0-9]" if is_release_28() else "[^-a-z0-9@]"
+    if not release.has("plainNpmFileNames"):
+        return package[1:].replace("/", "-") if package.startswith("@") else package
+    dropped = "[^-a-z0-9@]" if release.has("scopedNpmFileNames") else "[^-a-z0-9]"
     return re.sub(dropped, "", package.replace("/", "-").lower()).strip("-")
 
 

@@ -5,6 +5,7 @@ import re
 
 import bb
 from bb.fetch2.errors import MalformedUrl, MissingParameterError
+from convect import release
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -103,13 +104,9 @@ class URI:
         self.userinfo = f"{self.username}:{password}"
 
 
-def is_release_28() -> bool:
-    return bb.__version__.startswith("2.8.")
-
-
 def decodeurl(url: str) -> tuple[str, str, str, str, str, dict[str, Any]]:
     """Scheme, host with port, path, user, password and parameters."""
-    if is_release_28():
+    if not release.has("strictUrls"):
         return decodemirrorurl(url)
     uri = URI(url)
     return uri.scheme, uri.hostport, uri.path or "/", uri.username, uri.password, uri.params
@@ -142,7 +139,7 @@ def encodeurl(decoded: Sequence[Any]) -> str:
     if scheme != "file":
         uri.hostname = host or ""
         uri.userinfo = f"{user}:{password}" if user and password else user or ""
-    if scheme == "file" or is_release_28():
+    if scheme == "file" or not release.has("strictUrls"):
         uri.relative = False
     return str(uri)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 import importlib
 import logging
 import os
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,19 @@ from typing import Any
 
 class SearchError(Exception):
     """The layers cannot be asked, or have no such file."""
+
+
+def described(found: dict[str, Any]) -> dict[str, Any]:
+    """What find_siginfo gave, in its form since Yocto 5.0. Before, it gave paths by hash or times by path."""
+    files = {}
+    for key, value in found.items():
+        if isinstance(value, str):
+            value = {"path": value}
+        elif not isinstance(value, dict):
+            value = {"path": key, "time": value, "sstate": key.endswith(".siginfo")}
+            key = re.findall("[0-9a-f]{64}", key)[-1]
+        files[key] = value
+    return files
 
 
 def _in_build_folder() -> bool:
@@ -35,7 +49,7 @@ class Search(ExitStack):
             if kind in ("CommandFailed", "CommandExit"):
                 raise SearchError(f"The layers cannot look for signature files (bb.siggen.find_siginfo): {event}")
             if kind == "FindSigInfoResult":
-                found = event.result or {}
+                found = described(event.result or {})
             elif isinstance(event, logging.LogRecord):
                 logging.getLogger("BitBake").handle(event)
         return found

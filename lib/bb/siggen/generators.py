@@ -10,7 +10,7 @@ from typing import Any
 import bb
 from bb.cache import realfn2virtual
 from bb.runqueue import mc_from_tid, split_tid_mcfn
-from convect import engine
+from convect import engine, release
 
 _SHARED = ("runtaskdeps", "taskhash", "unihash", "file_checksum_values", "taints", "basehash", "unitaskhashes",
            "tidtopn", "setscenetasks")
@@ -19,6 +19,13 @@ _CHANGING = ("taskhash", "unihash", "unitaskhashes", "tidtopn")
 
 def build_pnid(mc: str, pn: str, taskname: str) -> str:
     return bb.runqueue.build_tid(mc, pn, taskname)
+
+
+def clean_basepath(tid: str) -> str:
+    """What orders tasks without `dependenciesByRecipeName`: FOLDER/FILE:TASK, then the variant and the multiconfig."""
+    mc, virtual_file, task, _ = split_tid_mcfn(tid)
+    variant = virtual_file[:virtual_file.find("/")].rstrip(":")
+    return ":".join(filter(None, ["/".join(virtual_file.split("/")[-2:]), task, variant, mc and f"mc:{mc}"]))
 
 
 def clean_checksum_file_path(file_checksum_tuple: Any) -> str:
@@ -36,13 +43,14 @@ class SignatureGenerator:
     """No hashes: a task with a stamp stays done, whatever is edited."""
 
     name = "noop"
+    supports_multiconfig_datacaches = False
 
     def __init__(self, data: Any) -> None:
         self.basehash: dict[str, str] = {}
         self.taskhash: dict[str, str] = {}
         self.unihash: dict[str, Any] = {}
         self.unitaskhashes: dict[str, tuple[str, str]] = {}
-        self.runtaskdeps: dict[str, list[tuple[str, str]]] = {}
+        self.runtaskdeps: dict[str, list[Any]] = {}
         self.file_checksum_values: dict[str, list[Any]] = {}
         self.taints: dict[str, str] = {}
         self.tidtopn: dict[str, str] = {}
@@ -173,11 +181,15 @@ class SignatureGeneratorBasic(SignatureGenerator):
         self.basehash[tid] = tables.basetaskhash[tid]
         self.file_checksum_values[tid] = [tuple(pair) for pair in tables.checksums.get(tid, ())]
         counted = self.runtaskdeps[tid] = []
+        by_name = release.has("dependenciesByRecipeName")
+        crosses = release.has("multiconfigDependenciesHashed") or self.supports_multiconfig_datacaches
         for dep in deps:
             other_mc, _, other_task, other_mcfn = split_tid_mcfn(dep)
             other_pn = dataCaches[other_mc].pkg_fn[other_mcfn]
-            if self.rundep_check(mcfn, pn, task, dep, other_pn, dataCaches):
-                counted.append((build_pnid(other_mc, other_pn, other_task), dep))
+            if (other_mc == mc or crosses) and self.rundep_check(mcfn, pn, task, dep, other_pn, dataCaches):
+                counted.append((build_pnid(other_mc, other_pn, other_task), dep) if by_name else dep)
+        if not by_name:
+            counted.sort(key=clean_basepath)
 
         if forced := self.read_taint(mcfn, task, tables.stamp[mcfn]):
             self.taints[tid] = forced
@@ -185,17 +197,22 @@ class SignatureGeneratorBasic(SignatureGenerator):
         elif task in tables.task_deps[mcfn]["nostamp"]:
             # A fresh hash in each build makes all that follows run again.
             self.taints.setdefault(tid, f"nostamp:{_random_taint()}")
-        return {dep for _, dep in counted}
+        return {dep for _, dep in counted} if by_name else set(counted)
+
+    def _dependencies(self, tid: str) -> list[tuple[str, str]]:
+        """Those that count, in the order of the hash, each behind its name in signature files."""
+        counted = self.runtaskdeps[tid]
+        return sorted(counted) if release.has("dependenciesByRecipeName") else [(dep, dep) for dep in counted]
 
     def _checksums(self, tid: str) -> list[tuple[str, str]]:
         named = [(clean_checksum_file_path(pair), *pair) for pair in self.file_checksum_values[tid]]
-        # BitBake 2.8 orders the files that are listed one by one by their whole paths.
-        by_path = bb.__version__.startswith("2.8.")
-        named.sort(key=lambda entry: entry[1] if by_path and "/./" not in entry[1] else entry[0])
+        if release.has("checksumsByPath"):
+            by_name = release.has("checksumsByFileName")
+            named.sort(key=lambda entry: entry[0] if by_name or "/./" in entry[1] else entry[1])
         return [(name, checksum) for name, _, checksum in named]
 
     def get_taskhash(self, tid: str, deps: Any, dataCaches: Any) -> str:
-        parts = [self.basehash[tid], *(self.get_unihash(dep) for _, dep in sorted(self.runtaskdeps[tid]))]
+        parts = [self.basehash[tid], *(self.get_unihash(dep) for _, dep in self._dependencies(tid))]
         parts += [name * name.startswith("./") + checksum for name, checksum in self._checksums(tid)]
         parts.append(self.taints.get(tid, "").removeprefix("nostamp:"))
         self.taskhash[tid] = hashlib.sha256("".join(parts).encode()).hexdigest()
@@ -218,7 +235,7 @@ class SignatureGeneratorBasic(SignatureGenerator):
             "basehash_ignore_vars": {"_set_object": sorted(self.basehash_ignore_vars)},
         }
         if is_whole:
-            counted = sorted(self.runtaskdeps[tid])
+            counted = self._dependencies(tid)
             fields.update(taskhash=self.taskhash[tid], unihash=self.get_unihash(tid),
                           runtaskdeps=[name for name, _ in counted], file_checksum_values=self._checksums(tid),
                           runtaskhashes={name: self.get_unihash(dep) for name, dep in counted})

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
-import type { Value } from '../../core/data/value.js';
+import { isTruthy, type Value } from '../../core/data/value.js';
 import { AlreadyReported, isMetadataFailure, MetadataError } from '../../core/errors.js';
 import { SKIPPED } from '../../core/recipe/reader.js';
 import { TASK_LIST } from '../../core/recipe/tasks.js';
@@ -62,7 +62,7 @@ export function firstFacts(store: Store, job: TaskJob): Value[] {
   const task = nameOf(job.task);
   return [
     store.text('PN') ?? null,
-    store.flag(task, 'network'),
+    store.release.booleanFlags ? store.flag(task, 'network') : isTruthy(store.rawFlag(task, 'network')),
     store.rawFlag(task, 'exports'),
     store.rawFlag(task, 'task'),
     store.raw(nameOf('OVERRIDES')),

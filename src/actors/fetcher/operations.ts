@@ -52,12 +52,16 @@ function checksumFileList(recipe: Asking, takenOver: boolean): string {
   const answer = (url: string) => (recipe.python('search_of', url) as Search | null) ?? undefined;
   const searches = localSearches(recipe, { always: takenOver, answer });
   const missing = searches.filter(([, { found }]) => !found);
-  if (missing.length === 0) return searches.flatMap(([, search]) => checksumEntries(search)).join(' ');
+  const isFatal = missing.length > 0 && recipe.vars.release.missingLocalFileRefused;
   for (const [url, { tried }] of missing) {
     const places = tried.map((path) => `\n  ${path}`).join('');
-    recipe.log(Level.error, `${recipe.vars.text('PN')}: SRC_URI lists ${url}, which is in none of:${places}`);
+    recipe.log(
+      isFatal ? Level.error : Level.warn,
+      `${recipe.vars.text('PN')}: SRC_URI lists ${url}, which is in none of:${places}`,
+    );
   }
-  throw new Raise('bb.BBHandledException', []);
+  if (isFatal) throw new Raise('bb.BBHandledException', []);
+  return searches.flatMap(([, search]) => checksumEntries(search)).join(' ');
 }
 
 function environment({ vars, store }: Asking, names: string[], original: Wire) {

@@ -6,13 +6,15 @@ import { type Name, nameOf } from '../../core/data/name.js';
 import type { Store } from '../../core/data/store.js';
 import { type ConfigurationRequest, readConfiguration } from '../../core/layers/configuration.js';
 import type { Finder } from '../../core/layers/discovery.js';
+import { type Followed, RELEASE_DOMAIN } from '../../core/layers/following.js';
 import { Level, type Log } from '../../core/log.js';
 import { Reader } from '../../core/recipe/reader.js';
-import { VERSIONS } from '../../core/release.js';
+import { lacksOf } from '../../core/release.js';
 import { type Signatures, signTasks } from '../../core/signature/base-hash.js';
 import { words } from '../../core/text/words.js';
 import { DiskFiles } from '../disk-files.js';
 import { sourceOperations } from '../fetcher/operations.js';
+import { tagsOf } from '../git-tags.js';
 import { Analyses } from './analyses.js';
 import { Bounded } from './bounded.js';
 import type { Channel } from './channel.js';
@@ -50,6 +52,8 @@ export class Evaluator {
   readonly analyses = new Analyses();
   /** By the filter, which often names its recipe, then by the value. */
   readonly filtered: Map<string, Map<string, string>> = new Bounded(50);
+  /** Set once the configuration has been read. */
+  followed: Followed | undefined;
   private policy: SignaturePolicy | undefined;
   private ignored: ReadonlySet<Name> = new Set();
 
@@ -103,8 +107,13 @@ export class Evaluator {
       readConfiguration(this.host, this.reader, request, {
         onRelease: (release) => {
           this.files.release = release;
-          python.conversation.notify('convect.processes.set_version', VERSIONS[release]);
+          python.conversation.notify('convect.release.follow', release.version, lacksOf(release));
         },
+        onFollowed: (followed) => {
+          this.followed = followed;
+          if (followed.warning) this.host.log(Level.warnOnce, followed.warning, RELEASE_DOMAIN);
+        },
+        tagsOf,
         chooseSignatureGenerator: (store) => {
           this.makeCacheFolders(store);
           this.chooseSignatureGenerator(store);

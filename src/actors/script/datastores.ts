@@ -13,7 +13,6 @@ import type { ConfigurationRequest } from '../../core/layers/configuration.js';
 import { appendFinder, discover, type Discovery } from '../../core/layers/discovery.js';
 import { Level } from '../../core/log.js';
 import { parseRecipeId } from '../../core/recipe/id.js';
-import { releaseOf } from '../../core/release.js';
 import { shellCalls } from '../../core/signature/shell-calls.js';
 import { diskFinder } from '../configuration/finder.js';
 import { finalised, type Subject } from '../configuration/inspection.js';
@@ -133,7 +132,7 @@ export class ScriptDatastores {
         python.handles.bind(handle, finalised(this.evaluator, configuration, recipe));
       }),
     'script.commandsIn': (_, name: string, text: string) =>
-      shellCalls(text, releaseOf(this.store('')), nameOf(name), new Map()).map((called) => called.text),
+      shellCalls(text, this.store('').release, nameOf(name), new Map()).map((called) => called.text),
     'script.forgetFiles': () => this.found.clear(),
     'script.files': (_, mc: string) => {
       const { recipes, appends } = this.discovery(mc);

@@ -1,5 +1,6 @@
 /** Turns the event stream into BitBake's console output. CI scripts parse these lines, so their shape is BitBake's. */
 import { existsSync } from 'node:fs';
+import { RELEASE_DOMAIN } from '../../core/layers/following.js';
 import { Level } from '../../core/log.js';
 import type { BuildEvent, TaskRef } from '../../index.js';
 import { Footer } from './footer.js';
@@ -69,8 +70,10 @@ export class Reporter {
     if (verbosity.quiet < 2) terminal.setFooter((columns, rows) => this.footer.lines(columns, rows));
     this.console = {
       message({ level, text, domain, isRoutine }) {
+        // Scripts read the standard output, in which BitBake has no such warning and counts none.
+        const stream = domain === RELEASE_DOMAIN ? process.stderr : undefined;
         if (!isRoutine && level >= levelFor(domain, verbosity.domains, consoleLevel(verbosity)))
-          terminal.message(level, text);
+          terminal.message(level, text, stream);
       },
       print: (text) => terminal.print(text),
       close: () => undefined,
@@ -137,7 +140,7 @@ export class Reporter {
 
   say(level: number, text: string, domain?: string, isRoutine = false): void {
     if (level >= Level.errorOnce) this.errors++;
-    else if (level >= Level.warnOnce) this.warnings++;
+    else if (level >= Level.warnOnce && domain !== RELEASE_DOMAIN) this.warnings++;
     const message = { level, text, domain, isRoutine };
     if (this.backlog && this.backlog.length < BACKLOG_LIMIT) this.backlog.push(message);
     this.console.message(message);

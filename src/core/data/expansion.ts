@@ -35,7 +35,8 @@ export function expandTemplate(store: Store, template: Template, label: string |
       if (pass > MOST_PASSES) throw new MetadataError(`the text still changes after ${MOST_PASSES} rounds`);
       const before = template;
       if (template.references) template = substitute(store, template.references, label, result);
-      if (template.isOpen && template.expressions) template = evaluate(store, template, result);
+      const expressions = template.isOpen && template.expressions(host.release);
+      if (expressions) template = evaluate(store, expressions, result) ?? template;
       if (template === before || template.text === before.text) break;
     }
   } catch (error) {
@@ -63,8 +64,8 @@ function substitute(store: Store, references: Holes<Name>, label: string | undef
   return bounded(references, inputs);
 }
 
-function evaluate(store: Store, template: Template, result: Expansion): Template {
-  const expressions = template.expressions!;
+/** Undefined when one expression cannot be evaluated as it stands, which leaves them all in place. */
+function evaluate(store: Store, expressions: Holes<string>, result: Expansion): Template | undefined {
   const codes = expressions.holes;
   const inputs = new Array<string>(codes.length);
   let count = 0;
@@ -73,7 +74,7 @@ function evaluate(store: Store, template: Template, result: Expansion): Template
   const isWhole = count === codes.length;
   const ran = isWhole ? codes : codes.slice(0, count);
   result.expressions = result.expressions.length ? result.expressions.concat(ran) : ran;
-  return isWhole ? bounded(expressions, inputs) : template;
+  return isWhole ? bounded(expressions, inputs) : undefined;
 }
 
 function bounded(holes: Holes<unknown>, inputs: readonly string[]): Template {

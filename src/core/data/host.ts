@@ -1,5 +1,6 @@
 /** What the datastores of one thread share: their Python, their log, and the record of what was read. */
 import type { Log } from '../log.js';
+import { USUAL_RELEASE } from '../release.js';
 import type { Name } from './name.js';
 import type { Peek } from './peek.js';
 import type { Reads } from './reads.js';
@@ -72,6 +73,8 @@ export class Host {
   outsideChanges = 0;
   /** With reuse off, every write forgets every expansion, as in BitBake. */
   reuse = true;
+  /** The BitBake whose behaviour is followed. */
+  release = USUAL_RELEASE;
 
   constructor(
     public python: Python,

@@ -8,7 +8,7 @@ import { type Name, nameOf } from './name.js';
 import { NameTable } from './name-table.js';
 import type { Store } from './store.js';
 import { templateIn } from './template.js';
-import { toBoolean } from './value.js';
+import { isTruthy, toBoolean } from './value.js';
 
 const KEY_EXPANSION: Origin = { file: 'key expansion', line: 0 };
 
@@ -123,7 +123,8 @@ function gather(store: Store, listOf: (layer: Store) => readonly Name[]): Name[]
   return [...found];
 }
 
-function isSwitchedOn(store: Store, name: Name, flag: string): boolean {
+export function isSwitchedOn(store: Store, name: Name, flag: string): boolean {
+  if (!store.release.booleanFlags) return isTruthy(store.rawFlag(name, flag));
   return toBoolean(store.flag(name, flag), `${name.text}[${flag}]`);
 }
 

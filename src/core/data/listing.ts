@@ -1,12 +1,13 @@
 /** A datastore written as shell code: the output of `-e`, and the run scripts of tasks. */
 import { ExpansionError, isMetadataFailure } from '../errors.js';
+import type { Release } from '../release.js';
 import { commandsIn } from '../signature/shell/commands.js';
 import { byCodePoint, sorted, words } from '../text/words.js';
 import type { Change } from './history.js';
-import { isExported, keysOf, namesWithExportFlags } from './keys.js';
+import { isExported, isSwitchedOn, keysOf, namesWithExportFlags } from './keys.js';
 import { type Name, nameOf } from './name.js';
 import type { Store } from './store.js';
-import { isTruthy, toBoolean, type Value } from './value.js';
+import { isTruthy, type Value } from './value.js';
 
 const NO_SHELL_NAME = /[-.{}+]/;
 
@@ -63,16 +64,16 @@ function failScript(name: Name, error: Error): string {
 }
 
 /** Backslashes are left alone, which layers rely on. */
-function quote(text: string): string {
-  return `"${text.replace(/["`$]/g, '\\$&').replaceAll('\n', ' \\\n')}"`;
+function quote(text: string, { backquotesEscaped }: Release): string {
+  return `"${text.replace(backquotesEscaped ? /["`$]/g : /["$]/g, '\\$&').replaceAll('\n', ' \\\n')}"`;
 }
 
 /** One variable or shell function. `all` includes what is not exported, and puts the history first. */
 export function showVariable(store: Store, name: Name, all: boolean, onFailure = showFailure): string {
   if (isPythonFunction(store, name)) return '';
   const isShell = isFunction(store, name);
-  const exported = toBoolean(store.flag(name, 'export'), `${name.text}[export]`);
-  const withdrawn = toBoolean(store.flag(name, 'unexport'), `${name.text}[unexport]`);
+  const exported = isSwitchedOn(store, name, 'export');
+  const withdrawn = isSwitchedOn(store, name, 'unexport');
   if (!all && !exported && !withdrawn && !isShell) return '';
   let value;
   try {
@@ -90,7 +91,7 @@ export function showVariable(store: Store, name: Name, all: boolean, onFailure =
     const imported = spelled.slice('BASH_FUNC_'.length, -2);
     return `${history}${imported}() ${value.slice(3)}\nexport -f ${imported}\n\n`;
   }
-  if (!isShell) return `${history}${exported ? 'export ' : ''}${spelled}=${quote(value)}\n`;
+  if (!isShell) return `${history}${exported ? 'export ' : ''}${spelled}=${quote(value, store.release)}\n`;
   const [line, file] = ['lineno', 'filename'].map((flag) => store.show(store.rawFlag(name, flag)) ?? 'None');
   let end = value.length;
   while (value[end - 1] === '\n') end--;
@@ -126,7 +127,7 @@ function reachedFunctions(store: Store, first: Name, isPython: boolean): Name[] 
   for (const name of reached) {
     const calls = isPython
       ? store.host.python.analyse(store.rawText(name.text) ?? '').calls.map(({ text }) => text)
-      : commandsIn(store.text(name.text) ?? '');
+      : commandsIn(store.text(name.text) ?? '', store.release.quotedSubstitutions);
     for (const callee of sorted([...calls, ...words(store.flagText(name.text, 'vardeps'))]).map(nameOf)) {
       if (isFunction(store, callee) && isPythonFunction(store, callee) === isPython) reached.add(callee);
     }

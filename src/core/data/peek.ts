@@ -136,7 +136,7 @@ export class Peek {
   }
 
   private evaluate(template: Template): Template | undefined {
-    const { expressions } = template;
+    const expressions = template.expressions(this.store.release);
     if (!expressions) return template;
     const codes = expressions.holes;
     const inputs = new Array<string>(codes.length);

@@ -1,4 +1,5 @@
 /** Copies of a datastore that share nothing that can change: for another thread, or for a forked process. */
+import type { Release } from '../release.js';
 import { type Change, History } from './history.js';
 import type { Handler, Host } from './host.js';
 import { conditional, type Name, nameOf } from './name.js';
@@ -26,6 +27,7 @@ export interface Snapshot {
   filters: [string, string][];
   renamed: [string, string][];
   handlers: readonly Handler[];
+  release: Release;
 }
 
 function pack(value: Value): Packed {
@@ -74,11 +76,13 @@ export function takeSnapshot(store: Store): Snapshot {
     filters: [...store.filters],
     renamed: [...store.renamed],
     handlers: store.handlers,
+    release: store.release,
   };
 }
 
 export function restoreSnapshot(host: Host, snapshot: Snapshot): Store {
   const store = new Store(host);
+  host.release = snapshot.release;
   const computed = new Set<Name>();
   for (const { name: text, content, weak, edits, flags } of snapshot.variables) {
     const name = nameOf(text);

@@ -4,6 +4,7 @@
  */
 import { LONGEST_VALUE, valueTooLong } from '../limits.js';
 import { Level } from '../log.js';
+import type { Release } from '../release.js';
 import { checksumOf } from './checksum.js';
 import { enlist, enlistName, unlist, unlistName } from './enlisting.js';
 import { Expander } from './expander.js';
@@ -67,6 +68,10 @@ export class Store implements Variables {
     this.handlers = parent?.handlers ?? [];
     this.history = parent?.history?.recording ? parent.history.copy() : parent?.history;
     this.unseenChanges = this.ancestorWrites();
+  }
+
+  get release(): Release {
+    return this.host.release;
   }
 
   copy(): Store {

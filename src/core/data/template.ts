@@ -4,6 +4,7 @@
  */
 import { LONGEST_REMEMBERED, MOST_REFERENCES, tooManyReferences } from '../limits.js';
 import { NOTHING } from '../lists.js';
+import type { Release } from '../release.js';
 import { type Name, nameOf } from './name.js';
 
 const REFERENCE = /\$\{([a-zA-Z0-9\-_+./~:]+)\}/;
@@ -76,7 +77,7 @@ function endOfExpression(text: string, start: number, lastBrace: number): number
   return at + 1;
 }
 
-function splitAtExpressions(text: string): Holes<string> | null {
+function splitAtExpressions(text: string, pairsBraces: boolean): Holes<string> | null {
   const literals = [];
   const codes = [];
   let done = 0;
@@ -88,7 +89,8 @@ function splitAtExpressions(text: string): Holes<string> | null {
       if (lineEnd < 0) lineEnd = text.length;
       lastBrace = start + text.slice(start, lineEnd).lastIndexOf('}');
     }
-    const end = endOfExpression(text, start, lastBrace);
+    const firstBrace = (): number => (lastBrace > start + 3 ? text.indexOf('}', start + 4) + 1 : -1);
+    const end = pairsBraces ? endOfExpression(text, start, lastBrace) : firstBrace();
     const code = end < 0 ? '' : text.slice(start + 3, end - 1);
     // An expression that still holds a reference is left as it stands.
     if (code && !REFERENCE.test(code)) {
@@ -122,6 +124,7 @@ export function isClosed(text: string): boolean {
 export class Template {
   private knownReferences: Holes<Name> | null | undefined = undefined;
   private knownExpressions: Holes<string> | null | undefined = undefined;
+  private pairsBraces = true;
   private knownPlain: boolean | undefined = undefined;
 
   constructor(
@@ -140,8 +143,9 @@ export class Template {
     return (this.knownPlain ??= ((this.isOpen && this.references?.literals) || [this.text]).every(isClosed));
   }
 
-  get expressions(): Holes<string> | null {
-    if (this.knownExpressions === undefined) this.knownExpressions = splitAtExpressions(this.text);
+  expressions({ bracesInInlinePython }: Release): Holes<string> | null {
+    if (this.knownExpressions === undefined || this.pairsBraces !== bracesInInlinePython)
+      this.knownExpressions = splitAtExpressions(this.text, (this.pairsBraces = bracesInInlinePython));
     return this.knownExpressions;
   }
 }

@@ -1,5 +1,8 @@
+import type { Release } from '../release.js';
+
 /** The text view of a datastore, for rules that need no more than that. */
 export interface Variables {
+  readonly release: Release;
   /** The expanded value, or undefined when the variable is not set. */
   text(name: string): string | undefined;
   /** The value with its overrides applied and its references left as they are. */

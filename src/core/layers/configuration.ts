@@ -4,16 +4,17 @@ import type { Host } from '../data/host.js';
 import { nameOf } from '../data/name.js';
 import { renamedMessage } from '../data/outdated.js';
 import { SAW_RENAMED, Store } from '../data/store.js';
-import { AlreadyReported, MetadataError } from '../errors.js';
+import { AlreadyReported, isMetadataFailure, MetadataError } from '../errors.js';
 import { Level } from '../log.js';
 import { fire, registerHandlers } from '../recipe/events.js';
 import { BASE_FILE_LIST, FILE_LIST, type Reader } from '../recipe/reader.js';
-import { type Release, RELEASE_VARIABLE, releaseOfSeries } from '../release.js';
 import { folderOf } from '../text/paths.js';
 import { words } from '../text/words.js';
 import { type Finder, unmaskedFiles } from './discovery.js';
 import { type Environment, importEnvironment } from './environment.js';
+import type { Followed } from './following.js';
 import { findConfFile, readLayers } from './layer-conf.js';
+import { OtherRelease, ReleaseChoice, type ReleaseHooks } from './release-choice.js';
 import { placeOf } from './settings.js';
 
 const MOST_REREADS = 20;
@@ -27,37 +28,35 @@ export interface ConfigurationRequest {
   readonly presets?: Readonly<Record<string, string>>;
 }
 
-export interface ConfigurationHooks {
-  onRelease(release: Release): void;
+export interface ConfigurationHooks extends ReleaseHooks {
+  /** Hears which release is followed, once that is settled. */
+  onFollowed?(followed: Followed): void;
   /** Called before ConfigParsed and again after it, since handlers both use the generator and change its settings. */
   chooseSignatureGenerator(store: Store): void;
   /** When the configuration has syntax errors, it finds the recipes, so that theirs are reported too. */
   readonly finder?: Finder;
 }
 
+interface Reading {
+  readonly reader: Reader;
+  readonly root: Store;
+  readonly request: ConfigurationRequest;
+  readonly hooks: ConfigurationHooks;
+  readonly choice: ReleaseChoice;
+}
+
 /** The datastore with the files of -r, bblayers.conf and each layer.conf read. */
-function readLayered(
-  reader: Reader,
-  root: Store,
-  request: ConfigurationRequest,
-  hooks: ConfigurationHooks,
-  mc: string,
-): Store {
+function readLayered({ reader, root, request, choice }: Reading, mc: string): Store {
   const { files } = reader;
   let store = root.copy();
-  store.set('BB_CURRENT_MC', mc);
+  store.set('BB_CURRENT_MC', mc || (store.release.unnamedMainConfiguration ? '' : 'default'));
   for (const file of request.before) reader.readConfiguration(store, file);
 
   const layersFile = findConfFile(files, 'bblayers.conf', store.text('BBPATH'), files.cwd);
   if (layersFile) {
     store.set('TOPDIR', folderOf(folderOf(layersFile)));
     reader.readConfiguration(store, layersFile);
-    store = readLayers(reader, store, (layered, series) => {
-      const release = releaseOfSeries(series);
-      layered.set(RELEASE_VARIABLE, release);
-      if (release === '2.8' && !mc) layered.set('BB_CURRENT_MC', 'default');
-      hooks.onRelease(release);
-    });
+    store = readLayers(reader, store, (layered, core) => choice.onCoreLayer(layered, core));
   }
   if (!store.text('BBPATH')) {
     if (layersFile) throw new MetadataError(`neither ${layersFile} nor a layer sets BBPATH`);
@@ -73,22 +72,28 @@ function readLayered(
   return store;
 }
 
-function readOne(
-  reader: Reader,
-  root: Store,
-  request: ConfigurationRequest,
-  hooks: ConfigurationHooks,
-  mc: string,
-): Store {
+function readOne(reading: Reading, mc: string): Store {
+  const { reader, root, request, hooks, choice } = reading;
   let store = root;
   const readFiles = (): void => {
-    store = readLayered(reader, root, request, hooks, mc);
-    for (const file of ['conf/bitbake.conf', ...request.after]) reader.readConfiguration(store, file);
+    store = readLayered(reading, mc);
+    try {
+      for (const file of ['conf/bitbake.conf', ...request.after]) reader.readConfiguration(store, file);
+    } catch (error) {
+      if (isMetadataFailure(error)) choice.onEnd(store);
+      throw error;
+    }
+    choice.onEnd(store);
     for (const name of ['base', ...words(store.text('INHERIT'))]) {
       reader.inherit(store, name, placeOf(store, 'INHERIT', name) ?? { file: 'INHERIT', line: 0 });
     }
   };
-  reader.gatheringSyntaxErrors(readFiles, () => (hooks.finder ? unmaskedFiles(store, hooks.finder) : []));
+  try {
+    reader.gatheringSyntaxErrors(readFiles, () => (hooks.finder ? unmaskedFiles(store, hooks.finder) : []));
+  } catch (error) {
+    if (error instanceof OtherRelease) return readOne(reading, mc);
+    throw error;
+  }
   registerHandlers(store);
   store.set('BBINCLUDED', reader.includedFiles(store));
   return store;
@@ -122,12 +127,15 @@ export function readConfiguration(
   root.set('__bbclasstype', 'global');
   for (const [name, value] of Object.entries(request.presets ?? {})) root.set(name, value);
 
+  const choice = new ReleaseChoice(host, { files: reader.files, environment: request.environment }, hooks);
+  const reading = { reader, root, request, hooks, choice };
   let main;
   for (let rereads = 0; ; rereads++) {
     if (rereads > MOST_REREADS) {
       throw new MetadataError(`a ConfigParsed handler still sets BB_INVALIDCONF after ${MOST_REREADS} rereads`);
     }
-    main = readOne(reader, root, request, hooks, '');
+    main = readOne(reading, '');
+    if (rereads === 0) hooks.onFollowed?.(choice.followed);
     if (rereads === 0) hooks.chooseSignatureGenerator(main);
     fire(main, 'bb.event.ConfigParsed');
     if (main.raw(nameOf('BB_INVALIDCONF')) !== true) break;
@@ -139,7 +147,7 @@ export function readConfiguration(
     if (/^\d/.test(mc)) {
       throw new MetadataError(`the multiconfig name ${mc} starts with a digit`, placeOf(main, 'BBMULTICONFIG', mc));
     }
-    const store = readOne(reader, root, request, hooks, mc);
+    const store = readOne(reading, mc);
     fire(store, 'bb.event.ConfigParsed');
     stores.set(mc, store);
   }

@@ -1,7 +1,7 @@
 /** addfragments: configuration fragments that layers offer and a build switches on by name. */
 import { nameOf } from '../data/name.js';
 import type { Store } from '../data/store.js';
-import { MetadataError } from '../errors.js';
+import { MetadataError, type Place } from '../errors.js';
 import { Level } from '../log.js';
 import type { Reader } from '../recipe/reader.js';
 import type { StatementOf } from '../syntax/statement.js';
@@ -17,7 +17,27 @@ function collectionOf(store: Store, path: string): string | undefined {
     .find(({ pattern }) => pattern && compilePythonPattern(pattern).match(path))?.name;
 }
 
-function setBuiltIn(store: Store, statement: StatementOf<'addfragments'>, fragment: string, variable: string): void {
+interface Operands extends Place {
+  readonly folder: string;
+  /** These three name variables. */
+  readonly listed: string;
+  readonly described: string;
+  readonly builtIn: string | undefined;
+}
+
+/** The folder is an expression that may hold blanks, so the others are counted from the end. */
+function operandsOf(store: Store, { file, line, operands }: StatementOf<'addfragments'>): Operands {
+  const count = store.release.builtInFragments ? 3 : 2;
+  if (operands.length <= count) {
+    const advice =
+      'It takes a folder, and the variables that list the fragments, their descriptions and the built-in ones.';
+    throw new MetadataError('addfragments lacks its fourth word', undefined, advice);
+  }
+  const [listed, described, builtIn] = operands.slice(-count) as [string, string, string?];
+  return { file, line, folder: operands.slice(0, -count).join(' '), listed, described, builtIn };
+}
+
+function setBuiltIn(store: Store, statement: Operands, fragment: string, variable: string): void {
   if (store.raw(nameOf(variable), false) !== null) {
     const advice = `Remove the assignment, or run: bitbake-config-build disable-fragment ${fragment}`;
     throw new MetadataError(`the fragment ${fragment} sets ${variable}, which is assigned already`, undefined, advice);
@@ -32,12 +52,15 @@ function setBuiltIn(store: Store, statement: StatementOf<'addfragments'>, fragme
   });
 }
 
-export function addFragments(reader: Reader, store: Store, statement: StatementOf<'addfragments'>): void {
+export function addFragments(reader: Reader, store: Store, written: StatementOf<'addfragments'>): void {
+  const statement = operandsOf(store, written);
   if (store.text('_BB_SKIP_FRAGMENTS') === '1') return;
   const fragments = words(store.text(statement.listed));
   const layers = words(store.text('BBLAYERS'));
   const described = words(store.text(statement.described));
-  const builtIn = new Map(words(store.text(statement.builtIn)).map((entry) => entry.split(':', 2) as [string, string]));
+  const builtIn = new Map(
+    words(statement.builtIn && store.text(statement.builtIn)).map((entry) => entry.split(':', 2) as [string, string]),
+  );
   for (const prefix of builtIn.keys()) {
     const rivals = fragments.filter((fragment) => fragment.startsWith(`${prefix}/`));
     if (rivals.length > 1)

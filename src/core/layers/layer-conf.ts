@@ -8,6 +8,7 @@ import type { Reader } from '../recipe/reader.js';
 import { folderOf, joinPath } from '../text/paths.js';
 import { escapePython } from '../text/python-pattern.js';
 import { sorted, words } from '../text/words.js';
+import type { CoreLayer } from './following.js';
 import { placeOf } from './settings.js';
 
 /** Looks for conf/NAME along BBPATH, then in `cwd` and the folders above it. */
@@ -81,8 +82,8 @@ function folderWithBlanks(layers: readonly string[], absent: readonly string[], 
   return candidates.find((path) => path.includes(' ') && files.kind(joinPath(files.cwd, path)) === 'folder');
 }
 
-/** Returns a datastore with the layers added. `onSeries` hears the core layer's series as soon as it is known. */
-export function readLayers(reader: Reader, outer: Store, onSeries: (store: Store, series: string[]) => void): Store {
+/** Returns a datastore with the layers added. `onCore` hears of the core layer as soon as it has been read. */
+export function readLayers(reader: Reader, outer: Store, onCore: (store: Store, core: CoreLayer) => void): Store {
   const home = outer.rawText('HOME');
   const layers = words(outer.text('BBLAYERS')).map((layer) => (home ? layer.replace(/^~(?=\/|$)/, () => home) : layer));
   if (layers.length === 0) throw new MetadataError('bblayers.conf names no layer in BBLAYERS');
@@ -106,31 +107,35 @@ export function readLayers(reader: Reader, outer: Store, onSeries: (store: Store
   const store = outer.copy();
   const suits = new Map<string, string[]>();
   let series: string[] = [];
+  const setIn = (variable: string): string[] => sorted(new Set(words(store.text(variable))));
+  const noteClaims = (): string[] =>
+    words(store.text('BBFILE_COLLECTIONS')).filter((collection) => {
+      const claim = setIn(`LAYERSERIES_COMPAT_${collection}`);
+      return claim.length > 0 && suits.set(collection, claim);
+    });
+  // The series are hidden until the end, so that no layer can copy its claim of compatibility from another.
+  const hides = store.release.hiddenLayerSeries;
   for (const layer of layers.map((path) => path.replace(/(?<=[^/])\/+$/, ''))) {
     store.set('LAYERDIR', layer);
     store.set('LAYERDIR_RE', escapePython(layer));
     reader.readConfiguration(store, joinPath(layer, 'conf/layer.conf'));
     freezeReferences(store, 'LAYERDIR');
     freezeReferences(store, 'LAYERDIR_RE');
-    // These are hidden until the end, so that no layer can copy its claim of compatibility from another.
-    for (const collection of words(store.text('BBFILE_COLLECTIONS'))) {
-      const claim = words(store.text(`LAYERSERIES_COMPAT_${collection}`));
-      if (claim.length === 0) continue;
-      suits.set(collection, sorted(new Set(claim)));
-      store.delete(`LAYERSERIES_COMPAT_${collection}`);
-    }
+    if (hides) for (const collection of noteClaims()) store.delete(`LAYERSERIES_COMPAT_${collection}`);
     if (series.length) continue;
-    series = sorted(new Set(words(store.text('LAYERSERIES_CORENAMES'))));
+    series = setIn('LAYERSERIES_CORENAMES');
     if (series.length === 0) continue;
-    store.delete('LAYERSERIES_CORENAMES');
-    onSeries(store, series);
+    if (hides) store.delete('LAYERSERIES_CORENAMES');
+    const collections = words(store.text('BBFILE_COLLECTIONS'));
+    onCore(store, { folder: joinPath(reader.files.cwd, layer), series, collections });
   }
   store.delete('LAYERDIR_RE');
   store.delete('LAYERDIR');
-  for (const [collection, claim] of suits) store.set(`LAYERSERIES_COMPAT_${collection}`, claim.join(' '));
+  if (hides) for (const [collection, claim] of suits) store.set(`LAYERSERIES_COMPAT_${collection}`, claim.join(' '));
+  else noteClaims();
   const collections = words(store.text('BBFILE_COLLECTIONS'));
   addDynamicFiles(store, collections);
-  checkSeries(store, collections, series, suits);
-  store.set('LAYERSERIES_CORENAMES', series.join(' '));
+  checkSeries(store, collections, hides ? series : setIn('LAYERSERIES_CORENAMES'), suits);
+  if (hides) store.set('LAYERSERIES_CORENAMES', series.join(' '));
   return store;
 }

@@ -6,7 +6,6 @@ import { isTruthy, type Value } from '../data/value.js';
 import { weakFlagName } from '../data/variable.js';
 import { MetadataError } from '../errors.js';
 import { Level } from '../log.js';
-import { releaseOf } from '../release.js';
 import type { Operator, StatementOf } from '../syntax/statement.js';
 
 export const ANONYMOUS_LIST = '__BBANONFUNCS';
@@ -41,6 +40,10 @@ function combine(store: Store, { name, flag, operator, value, file, line }: Stat
 
 export function assign(store: Store, statement: StatementOf<'assign'>): void {
   const { name, flag, operator, file, line } = statement;
+  if (statement.isNameless && store.release.namelessAssignmentRefused) {
+    const advice = 'Put the name first, or end the line above with a backslash to continue its value.';
+    throw new MetadataError('Empty variable name in assignment', undefined, advice);
+  }
   const origin: Origin = store.history?.recording
     ? { file, line, op: HISTORY_NAMES[operator], detail: statement.value }
     : statement;
@@ -50,8 +53,7 @@ export function assign(store: Store, statement: StatementOf<'assign'>): void {
     if (flag === undefined) store.assign(name, value, origin);
     else store.setFlag(name, flag, value, origin);
   } else if (flag === undefined) store.assignWeak(name, value, origin);
-  // BitBake 2.8 has no weak defaults for flags, and assigns them outright.
-  else store.setFlag(name, releaseOf(store) === '2.8' ? flag : weakFlagName(flag), value, origin);
+  else store.setFlag(name, store.release.weakFlagDefaults ? weakFlagName(flag) : flag, value, origin);
 }
 
 export function defineFunction(store: Store, statement: StatementOf<'function' | 'anonymous' | 'def'>): void {
@@ -85,9 +87,10 @@ function copyFlags(store: Store, from: Name, to: Name, flags: readonly string[])
 export function exportFunction(store: Store, className: string, functionName: string): void {
   const name = nameOf(functionName);
   const callee = nameOf(`${className}_${functionName}`);
+  const mark = store.release.exportedFunctionsMarkedInText ? EXPORTED_MARK : '';
   const present = store.rawText(functionName);
   if (present) {
-    if (!present.includes(EXPORTED_MARK)) return;
+    if (mark ? !present.includes(mark) : !isTruthy(store.rawFlag(name, 'export_func'))) return;
     store.setFlag(name, 'python', null);
     store.setFlag(name, 'func', null);
   }
@@ -100,5 +103,6 @@ export function exportFunction(store: Store, className: string, functionName: st
     const message = `the class ${className} cannot export ${callee.text}: a shell function's name may not hold a dash`;
     throw new MetadataError(message, undefined, 'Rename the class.');
   }
-  store.assign(name, `${EXPORTED_MARK}    ${isPython ? `bb.build.exec_func('${callee.text}', d)` : callee.text}\n`);
+  store.assign(name, `${mark}    ${isPython ? `bb.build.exec_func('${callee.text}', d)` : callee.text}\n`);
+  if (!mark) store.setFlag(name, 'export_func', '1');
 }

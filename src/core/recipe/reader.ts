@@ -8,8 +8,7 @@ import { addFragments } from '../layers/fragments.js';
 import { DEEPEST_INCLUDE, MOST_INCLUDES } from '../limits.js';
 import { mapped } from '../lists.js';
 import { Level } from '../log.js';
-import { releaseOf } from '../release.js';
-import { SyntaxErrors } from '../syntax/parser.js';
+import { SyntaxErrors, UnclosedFunction } from '../syntax/parser.js';
 import type { Statement, Syntax } from '../syntax/statement.js';
 import { fileNameOf, folderOf, joinPath } from '../text/paths.js';
 import { words } from '../text/words.js';
@@ -34,7 +33,7 @@ export interface MetadataFiles extends Files {
 }
 
 export function inheritsClass(store: Store, name: string): boolean {
-  const tail = `/${name}.bbclass`;
+  const tail = `${store.release.classScopes ? '' : 'classes'}/${name}.bbclass`;
   const files = store.items(store.raw(CLASSES));
   // Nearly always the last letter of the name settles it.
   const back = '.bbclass'.length + 1;
@@ -126,7 +125,7 @@ export class Reader {
     const changesFile = isConf || (!isClass && file !== outerFile);
     noteFiles(store, [file]);
     if (store.history?.recording) store.history.inclusions.push({ file, depth: this.open.length });
-    const statements = this.statementsOf(file);
+    const statements = this.statementsOf(file, store);
     const origin = { file, line: 0 };
     if (changesFile) store.set('FILE', file, origin);
     this.open.push(file);
@@ -160,7 +159,7 @@ export class Reader {
   /** `isDue` says that the classes have waited already, so BB_DEFER_BBCLASSES holds them back no further. */
   inherit(store: Store, classes: string, from: Place, isDue = false): void {
     for (const name of words(store.expand(classes))) {
-      if (!isDue && words(store.text('BB_DEFER_BBCLASSES')).includes(name)) {
+      if (!isDue && store.release.alwaysDeferredClasses && words(store.text('BB_DEFER_BBCLASSES')).includes(name)) {
         deferInherit(store, name, from);
         continue;
       }
@@ -171,7 +170,8 @@ export class Reader {
 
   private findClass(store: Store, name: string, from: Place): string {
     const isPath = name.startsWith('/') || name.endsWith('.bbclass');
-    const folders = [`classes-${store.rawText('__bbclasstype')}`, 'classes'];
+    const { classScopes } = store.release;
+    const folders = classScopes ? [`classes-${store.rawText('__bbclasstype')}`, 'classes'] : ['classes'];
     const missed = [];
     for (const spelling of isPath ? [name] : mapped(folders, (folder) => `${folder}/${name}.bbclass`)) {
       const { found, tried } = this.search(store, '', spelling);
@@ -180,6 +180,9 @@ export class Reader {
       noteFiles(store, missed);
       return found;
     }
+    // Without the scopes, a class is included like any file, and so may also lie beside the one that names it.
+    const near = joinPath(folderOf(from.file), isPath ? name : `classes/${name}.bbclass`);
+    if (!classScopes && this.files.kind(near) === 'file') return (noteFiles(store, missed), near);
     const error = this.notFound(`cannot find the class ${name}`, missed);
     error.place = from;
     throw error;
@@ -222,10 +225,17 @@ export class Reader {
     }
   }
 
-  private statementsOf(file: string): readonly Statement[] {
+  private statementsOf(file: string, store?: Store): readonly Statement[] {
     try {
       return this.files.syntax(file).statements;
     } catch (error) {
+      const [first] = error instanceof SyntaxErrors ? error.errors : [];
+      if (first instanceof UnclosedFunction && store && !store.release.unclosedFunctionRefused) {
+        store.host.log(Level.warnOnce, `${file}:${first.place!.line}: ${first.message}, and is left out`);
+        // This makes the file an input of the result.
+        this.files.read(file);
+        return (error as SyntaxErrors).statements;
+      }
       if (error instanceof SyntaxErrors && this.slips) {
         this.slips.set(file, error.errors);
         return error.statements;
@@ -288,11 +298,13 @@ export class Reader {
         return statement.names.forEach((name) => exportFunction(store, className, name));
       }
       case 'addtask': {
-        const { names, before, after } = statement.older && releaseOf(store) === '2.8' ? statement.older : statement;
+        const { names, before, after } = store.release.taskStatementsByKeyword ? statement : statement.older;
         return names.forEach((name) => addTask(store, name, before, after));
       }
-      case 'deltask':
-        return words(store.expand(statement.text)).forEach((name) => deleteTask(store, name));
+      case 'deltask': {
+        const text = store.release.taskStatementsByKeyword ? statement.text : statement.withComment;
+        return words(store.expand(text)).forEach((name) => deleteTask(store, name));
+      }
       case 'addhandler':
         for (const name of statement.names) store.setFlag(nameOf(name), 'handler', 1);
         return store.set(HANDLER_LIST, [...store.list(HANDLER_LIST), ...statement.names]);

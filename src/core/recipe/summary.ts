@@ -186,6 +186,7 @@ export function summarise(
   if (!Number.isInteger(preference)) {
     throw new MetadataError(`DEFAULT_PREFERENCE is "${text('DEFAULT_PREFERENCE')}", which is no whole number`);
   }
+  const excluded = text('EXCLUDE_FROM_WORLD');
   const [rdepends, rrecommends] = [names('RDEPENDS'), names('RRECOMMENDS')];
   return {
     ...offer,
@@ -193,7 +194,7 @@ export function summarise(
     pv: text('PV'),
     pr: text('PR'),
     preference,
-    inWorld: !toBoolean(text('EXCLUDE_FROM_WORLD'), 'EXCLUDE_FROM_WORLD'),
+    inWorld: !(store.release.booleanWorldExclusion ? toBoolean(excluded, 'EXCLUDE_FROM_WORLD') : excluded),
     depends: [...new Set(names('DEPENDS'))],
     packages: mapped([...new Set(packageNames)], (name) => ({
       name,

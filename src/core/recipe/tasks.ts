@@ -16,11 +16,12 @@ export function predecessorsOf(store: Store, task: string): readonly string[] {
 
 export function addTask(store: Store, name: string, before: readonly string[], after: readonly string[]): void {
   const task = taskName(name);
+  const named = (others: readonly string[]) => (store.release.taskOrderPrefixed ? mapped(others, taskName) : others);
   store.setFlag(nameOf(task), 'task', 1);
   const tasks = store.list(TASK_LIST);
   if (!tasks.includes(task)) store.set(TASK_LIST, [...tasks, task]);
-  store.setFlag(nameOf(task), 'deps', [...new Set([...predecessorsOf(store, task), ...mapped(after, taskName)])]);
-  for (const later of mapped(before, taskName)) {
+  store.setFlag(nameOf(task), 'deps', [...new Set([...predecessorsOf(store, task), ...named(after)])]);
+  for (const later of named(before)) {
     const known = predecessorsOf(store, later);
     if (!known.includes(task)) store.setFlag(nameOf(later), 'deps', [task, ...known]);
   }

@@ -5,7 +5,6 @@ import { SAW_RENAMED, type Store } from '../data/store.js';
 import { isTruthy } from '../data/value.js';
 import { AlreadyReported, MetadataError, SkipRecipe } from '../errors.js';
 import { mapped } from '../lists.js';
-import { releaseOf } from '../release.js';
 import { words } from '../text/words.js';
 import { ANONYMOUS_LIST } from './definitions.js';
 import { fire, registerHandlers } from './events.js';
@@ -72,10 +71,11 @@ export function runAnonymousFunctions(store: Store): void {
 
 function finalise(reader: Reader, store: Store, file: string, sign: () => void): void {
   if (store.raw(nameOf(SAW_RENAMED)) === true) throw new AlreadyReported();
-  const isCurrent = releaseOf(store) !== '2.8';
+  const { release } = store;
   const deferred = mapped(store.list<Deferred>(DEFERRED_LIST), ([classes]) => classes);
-  if (isCurrent) fire(store, 'bb.event.RecipePreDeferredInherits', file, deferred.length ? deferred : ['']);
-  reader.gatheringSyntaxErrors(() => inheritDeferred(reader, store));
+  if (release.deferredInheritsEvent)
+    fire(store, 'bb.event.RecipePreDeferredInherits', file, deferred.length ? deferred : ['']);
+  if (release.deferredClassesPerVariant) reader.gatheringSyntaxErrors(() => inheritDeferred(reader, store));
   registerHandlers(store);
   fire(store, 'bb.event.RecipePreFinalise', file);
   expandKeys(store);
@@ -85,13 +85,18 @@ function finalise(reader: Reader, store: Store, file: string, sign: () => void):
   // Tasks that a handler adds from here on get a signature but stay out of the graph.
   const tasks = store.list(TASK_LIST);
   fire(store, 'bb.event.RecipeTaskPreProcess', file, tasks);
-  if (isCurrent) resolveVirtualProviders(store, tasks);
+  if (release.recipeVirtualProviders) resolveVirtualProviders(store, tasks);
   describeTasks(store, tasks);
   sign();
 
   store.set('BBINCLUDED', reader.includedFiles(store));
   const isSet = (name: string): boolean => isTruthy(store.value(nameOf(name)));
-  if (isSet('__BBAUTOREV_SEEN') && isSet('__BBSRCREV_SEEN') && !isSet('__BBAUTOREV_ACTED_UPON')) {
+  if (
+    release.lateAutorevRefused &&
+    isSet('__BBAUTOREV_SEEN') &&
+    isSet('__BBSRCREV_SEEN') &&
+    !isSet('__BBAUTOREV_ACTED_UPON')
+  ) {
     throw new MetadataError('AUTOREV was set after the revisions had been used', undefined, 'Set SRCREV earlier.');
   }
   fire(store, 'bb.event.RecipeParsed', file);
@@ -108,7 +113,8 @@ export function readRecipe(
   const { only, sign } = options;
   const common = base.copy();
   common.set('__BBMULTICONFIG', recipe.mc);
-  common.set('FILE_LAYERNAME', recipe.layer);
+  const { layerNameInRecipes, deferredClassesPerVariant } = base.release;
+  if (layerNameInRecipes) common.set('FILE_LAYERNAME', recipe.layer);
   common.set('__BB_RECIPE_FILE', file);
   if (appends.length) common.set('__BBAPPEND', appends.join(' '));
   const skippable = (store: Store, work: () => void): boolean => {
@@ -126,7 +132,9 @@ export function readRecipe(
   let isSkipped = false;
   const readFiles = (): void => {
     isSkipped = !skippable(common, () => reader.read(common, file, false));
-    if (!isSkipped) for (const append of appends) reader.read(common, append, true);
+    if (isSkipped) return;
+    for (const append of appends) reader.read(common, append, true);
+    if (!deferredClassesPerVariant) inheritDeferred(reader, common);
   };
   reader.gatheringSyntaxErrors(readFiles, () => appends);
   if (isSkipped) {
@@ -158,7 +166,8 @@ export function readRecipe(
       store.set('BBEXTENDCURR', className);
       store.set('BBEXTENDVARIANT', argument);
     }
-    deferInherit(store, className, { file, line: 0 });
+    if (deferredClassesPerVariant) deferInherit(store, className, { file, line: 0 });
+    else reader.gatheringSyntaxErrors(() => reader.inherit(store, className, { file, line: 0 }));
     finish(store, variant);
   }
   return stores;

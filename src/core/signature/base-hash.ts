@@ -7,6 +7,7 @@ import type { Store } from '../data/store.js';
 import { mapped } from '../lists.js';
 import { Level } from '../log.js';
 import { TASK_LIST } from '../recipe/tasks.js';
+import type { Release } from '../release.js';
 import { type Input, type Notes, withoutValue } from './input.js';
 import { Layout } from './layout.js';
 import { orderByName } from './order.js';
@@ -23,6 +24,7 @@ export interface TaskSignature {
 export interface Signatures {
   readonly tasks: ReadonlyMap<string, TaskSignature>;
   readonly exports: readonly Notes[];
+  readonly release: Release;
 }
 
 /** As many as there are bits in a number that V8 holds without boxing. */
@@ -60,5 +62,5 @@ export function signTasks(store: Store, ignored: ReadonlySet<Name>): Signatures 
       tasks.set(task.text, { hash: layout.hash(task.value ?? '', marks, bit), task, inputs: reached });
     });
   }
-  return { tasks, exports: signer.exports ?? [] };
+  return { tasks, exports: signer.exports ?? [], release: store.release };
 }

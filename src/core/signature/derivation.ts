@@ -11,7 +11,7 @@ import { Input, type Notes, notesOn } from './input.js';
 import { isCallable, Premises, type Readings } from './premises.js';
 import { shellCalls } from './shell-calls.js';
 import { mayListStrangers, type Strangers } from './strangers.js';
-import type { Traits } from './traits.js';
+import type { FlagFilter, Traits } from './traits.js';
 
 type Tests = ReadonlyMap<string, readonly string[]>;
 
@@ -21,7 +21,7 @@ export interface Rules {
   readonly ignored: ReadonlySet<Name>;
   /** BB_SIGNATURE_EXCLUDE_FLAGS. */
   readonly flagsText: string | undefined;
-  readonly ignoredFlags: ReadonlySet<string>;
+  readonly ignoresFlag: FlagFilter;
   readonly release: Release;
 }
 
@@ -37,7 +37,7 @@ function remembering<Result>(make: (found: string[]) => Result): (text: string |
   };
 }
 
-export const wordSet = remembering((found) => new Set(found));
+const wordSet = remembering((found) => new Set(found));
 const nameList = remembering((found) => mapped(found, nameOf));
 
 function joinTests(all: Tests | undefined, more: Tests): Tests {
@@ -174,7 +174,10 @@ export class Derivation {
         this.need(removal.references);
         for (const code of removal.expressions) this.need(this.store.host.python.analyse(code).references);
       }
-      value = this.withTests(`${value}\n_remove of ${operand}`, tests);
+      value = this.withTests(
+        `${value}\n_remove of ${operand}`,
+        this.rules.release.removalTestsHashed ? tests : undefined,
+      );
     }
     return value;
   }

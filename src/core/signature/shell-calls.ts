@@ -7,14 +7,14 @@ import type { Release } from '../release.js';
 import { commandsIn, ShellSyntaxError } from './shell/commands.js';
 
 const MOST_SCRIPTS = 5000;
-const scanned: Record<Release, Map<string, readonly Name[]>> = { '2.8': new Map(), '2.18': new Map() };
+const [withQuotes, withoutQuotes] = [new Map<string, readonly Name[]>(), new Map<string, readonly Name[]>()];
 
 export function shellCalls(script: string, release: Release, name: Name, flags: Map<string, Value>): readonly Name[] {
-  const known = scanned[release];
+  const known = release.quotedSubstitutions ? withQuotes : withoutQuotes;
   let calls = known.get(script);
   if (calls) return calls;
   try {
-    calls = mapped(commandsIn(script, release), nameOf);
+    calls = mapped(commandsIn(script, release.quotedSubstitutions), nameOf);
   } catch (error) {
     if (!(error instanceof ShellSyntaxError)) throw error;
     // Prepended and expanded text shifts the lines, so the place is the function's start.

@@ -29,7 +29,7 @@ export function describeBaseHash(signatures: Signatures, task: string): Record<s
   const inputs = signature?.inputs() ?? [];
   const all = signature ? [signature.task, ...inputs] : [];
   return {
-    taskdeps: asSet(namesOf(inputs)),
+    taskdeps: signatures.release.signatureInputsAsSet ? asSet(namesOf(inputs)) : namesOf(inputs),
     gendeps: Object.fromEntries(inputs.map((input) => [input.text, asSet(needsOf(input, signatures))])),
     varvals: Object.fromEntries(all.map(({ text, number, value }) => [text, number ?? value])),
   };

@@ -7,26 +7,25 @@ import { type Template, templateIn } from '../data/template.js';
 import type { Value } from '../data/value.js';
 import { MetadataError } from '../errors.js';
 import { mapped, NOTHING } from '../lists.js';
-import { releaseOf } from '../release.js';
 import { words } from '../text/words.js';
 import { Closure } from './closure.js';
-import { Derivation, type Rules, wordSet } from './derivation.js';
+import { Derivation, type Rules } from './derivation.js';
 import { FixedInputs } from './fixed-inputs.js';
 import { type Input, type Notes, notesOn, withoutValue } from './input.js';
 import { keep, type Keeper, type Premises, Readings, recall } from './premises.js';
 import { EXPORTS, Needs } from './reach.js';
 import { Strangers } from './strangers.js';
-import { type Traits, traitsOf } from './traits.js';
+import { flagFilter, type Traits, traitsOf } from './traits.js';
 
 const knownRules = new WeakMap<object, Rules[]>();
 
 function rulesOf(store: Store, ignored: ReadonlySet<Name>): Rules {
-  const release = releaseOf(store);
+  const { release } = store;
   const text = store.text('BB_SIGNATURE_EXCLUDE_FLAGS');
   const known = knownRules.get(ignored) ?? [];
   const found = known.find((one) => one.release === release && one.flagsText === text);
   if (found) return found;
-  const rules = { ignored, release, flagsText: text, ignoredFlags: wordSet(text) };
+  const rules = { ignored, release, flagsText: text, ignoresFlag: flagFilter(text, release) };
   knownRules.set(ignored, [rules, ...known.slice(0, 7)]);
   return rules;
 }
@@ -64,7 +63,7 @@ export class Signer {
     this.closure = new Closure(store);
     this.derivation = new Derivation(store, this.rules, this.exportedNames, this.strangers);
     this.codeStore = store.copy();
-    for (const entry of words(store.text('BB_HASH_CODEPARSER_VALS'))) {
+    for (const entry of store.release.codeParserValues ? words(store.text('BB_HASH_CODEPARSER_VALS')) : NOTHING) {
       const equals = entry.indexOf('=');
       if (equals < 0) throw new MetadataError(`BB_HASH_CODEPARSER_VALS holds "${entry}", which is not NAME=VALUE`);
       this.codeStore.set(entry.slice(0, equals), entry.slice(equals + 1));
@@ -137,7 +136,7 @@ export class Signer {
     readings.lists = readings.references = readings.expressions = readings.removals = NOTHING;
     const library = notes.isDotted ? store.host.python.libraryFunction(name) : undefined;
     if (library) {
-      readings.raw = library.digest;
+      readings.raw = store.release.librarySourceHashed ? library.digest : '';
       const premises = this.recall(notes) ?? this.keep(notes, derivation.ofLibraryFunction(name, readings, library));
       fixed.offer(notes, premises.input, undefined, premises);
       return premises.input;
@@ -154,7 +153,7 @@ export class Signer {
       fixed.offer(notes, (notes.unset ??= withoutValue(notes.text)), name, undefined);
       return notes.unset;
     }
-    const traits = variable?.flags && traitsOf(name, variable, this.rules.ignoredFlags);
+    const traits = variable?.flags && traitsOf(name, variable, this.rules.ignoresFlag);
     if (traits) this.readWithFlags(name, traits);
     else this.readText(name);
     const keeper = traits ?? notes;
@@ -176,7 +175,8 @@ export class Signer {
   }
 
   private readFlag(label: Name, owner: Name, flag: string): void {
-    const raw = (this.readings.raw = flag === 'vardepvalueexclude' ? '' : this.store.rawFlag(owner, flag));
+    const isUnhashed = flag === 'vardepvalueexclude' && this.store.release.valueExclusionsUnhashed;
+    const raw = (this.readings.raw = isUnhashed ? '' : this.store.rawFlag(owner, flag));
     if (typeof raw !== 'string' || !raw.includes('${')) return;
     if (!this.readPlain(templateIn(label, raw), label)) this.read(this.store.expander.flagExpansion(owner, flag));
   }

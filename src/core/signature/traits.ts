@@ -2,10 +2,22 @@ import type { Name } from '../data/name.js';
 import { isTruthy, type Value } from '../data/value.js';
 import type { Variable } from '../data/variable.js';
 import { mapped } from '../lists.js';
+import type { Release } from '../release.js';
+import { words } from '../text/words.js';
 import type { Keeper, Premises } from './premises.js';
 
 const LISTS_OF_FUNCTIONS = ['vardepsexclude', 'prefuncs', 'postfuncs', 'exports', 'vardeps'];
 const LISTS_OF_VARIABLES = ['vardepsexclude', 'vardeps'];
+
+/** Whether a flag stays out of signatures. */
+export type FlagFilter = (flag: string) => boolean;
+
+/** `text` is BB_SIGNATURE_EXCLUDE_FLAGS. Without any, no flag counts at all. */
+export function flagFilter(text: string | undefined, { flagsExcludedByWord }: Release): FlagFilter {
+  if (!flagsExcludedByWord) return (flag) => !text || text.includes(flag);
+  const listed = new Set(words(text));
+  return (flag) => listed.size === 0 || listed.has(flag);
+}
 
 /** What a variable's flags say about its signature. Most variables bring theirs unchanged from the configuration. */
 export class Traits implements Keeper {
@@ -23,7 +35,7 @@ export class Traits implements Keeper {
   constructor(
     name: Name,
     variable: Variable,
-    readonly ignoredFlags: ReadonlySet<string>,
+    readonly ignoresFlag: FlagFilter,
   ) {
     const flags = (this.flags = variable.publicFlags());
     if (flags.has('vardepvalue')) this.kind = 'fixed';
@@ -35,12 +47,11 @@ export class Traits implements Keeper {
     const isLiteral = (text: Value | undefined): text is string => typeof text === 'string' && !text.includes('${');
     this.literalLists = texts.every(isLiteral) ? texts : undefined;
     this.excludes = flags.has('vardepsexclude');
-    // With no list of exclusions, no flag counts at all.
-    if (ignoredFlags.size) flags.forEach((_, flag) => ignoredFlags.has(flag) || this.counted.push(name.withFlag(flag)));
+    flags.forEach((_, flag) => ignoresFlag(flag) || this.counted.push(name.withFlag(flag)));
   }
 }
 
-export function traitsOf(name: Name, variable: Variable, ignoredFlags: ReadonlySet<string>): Traits {
+export function traitsOf(name: Name, variable: Variable, ignoresFlag: FlagFilter): Traits {
   const known = variable.traits as Traits | undefined;
-  return known?.ignoredFlags === ignoredFlags ? known : (variable.traits = new Traits(name, variable, ignoredFlags));
+  return known?.ignoresFlag === ignoresFlag ? known : (variable.traits = new Traits(name, variable, ignoresFlag));
 }

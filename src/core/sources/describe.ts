@@ -8,7 +8,7 @@ import { git, gitannex, gomodgit } from './schemes/git.js';
 import { npm, npmsw } from './schemes/npm.js';
 import { crate, gomod, gs, local, s3, sftp, ssh, web } from './schemes/single-files.js';
 import { bzr, ccrc, cvs, hg, osc, p4, repo, svn } from './schemes/version-control.js';
-import { algorithms, downloadFolder, isRelease28 } from './source.js';
+import { algorithms, downloadFolder } from './source.js';
 import type { Basics, BuiltInKind, Recipe, Scheme, Source } from './source.js';
 import { decodeLoosely, decodeUrl } from './url.js';
 
@@ -33,11 +33,11 @@ export function kindOf({ type }: Basics): BuiltInKind | undefined {
 }
 
 export function readUrl(url: string, { vars, log }: Recipe): Basics {
-  const older = isRelease28(vars);
-  const address = (older ? decodeLoosely : decodeUrl)(url.includes('${') ? vars.expand(url) : url);
+  const { strictUrls, oneNamePerUrl } = vars.release;
+  const address = (strictUrls ? decodeUrl : decodeLoosely)(url.includes('${') ? vars.expand(url) : url);
   const { parm } = address;
   const names = (parm.name ?? 'default').split(',');
-  if (names.length > 1 && !older) throw parameterError('A URL has one name. Write a URL for each.', url);
+  if (names.length > 1 && oneNamePerUrl) throw parameterError('A URL has one name. Write a URL for each.', url);
   if (parm.proto && parm.protocol === undefined) {
     log(Level.warnOnce, `${url}: write ;protocol= in place of ;proto=`);
     parm.protocol = parm.proto;
@@ -89,7 +89,7 @@ export function addPlaces(basics: Basics, localpath: string | null, vars: Variab
   for (const algorithm of algorithms) {
     const plain = `${algorithm}sum`;
     const named = parm.name === undefined ? plain : `${parm.name}.${plain}`;
-    const name = named in parm || !(plain in parm) || isRelease28(vars) ? named : plain;
+    const name = named in parm || !(plain in parm) || !vars.release.plainChecksumParameters ? named : plain;
     basics[`${algorithm}_name`] = name;
     const expected = parm[name] ?? (flagged.has(basics.type) ? vars.flagText('SRC_URI', name) : undefined);
     basics[`${algorithm}_expected`] = expected ?? null;

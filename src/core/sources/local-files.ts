@@ -23,7 +23,9 @@ export function searchFile(path: string, vars: Variables, files: Files): Search 
     if (folder && files.kind(folder) === 'missing') continue;
     if (files.kind(candidate) !== 'missing') return { tried, found: true };
   }
-  return { tried, found: false };
+  if (vars.release.missingLocalFileRefused) return { tried, found: false };
+  const download = joinPath(vars.text('DL_DIR') ?? '', path);
+  return { tried: [...tried, download], found: files.kind(download) !== 'missing' };
 }
 
 /** The entries of a file-checksums flag. The absent paths count too, since a file there would take over. */

@@ -1,8 +1,9 @@
 /** The settings that govern a fetch, read from the datastore once and carried to the pool as plain data. */
 import type { Variables } from '../data/variables.js';
+import type { Release } from '../release.js';
 import { words } from '../text/words.js';
 import { fetchError, networkAccess, untrustedUrl } from './failure.js';
-import { downloadFolder, isRelease28, yesOrNo } from './source.js';
+import { downloadFolder, yesOrNo } from './source.js';
 import { cut } from './url.js';
 
 export type Environment = { [name: string]: string | undefined };
@@ -22,7 +23,7 @@ export type Policy = NetworkRules & {
   checkCertificates: boolean;
   azureSignature: string;
   useHomeNpmrc: boolean;
-  release28: boolean;
+  release: Release;
   /** The folder that a git checkout gets when its URL names none. */
   gitFolder: string;
   /** NAME-VERSION of the recipe, which tells its own crate from those it uses. */
@@ -51,7 +52,7 @@ export function exportedVariables(names: readonly string[], vars: Variables, ori
 
 export function readPolicy(vars: Variables, exported: Environment): Policy {
   const strictness = vars.text('BB_STRICT_CHECKSUM');
-  const release28 = isRelease28(vars);
+  const { release } = vars;
   return {
     ...networkRules(vars),
     downloads: downloadFolder(vars),
@@ -62,8 +63,8 @@ export function readPolicy(vars: Variables, exported: Environment): Policy {
     checkCertificates: vars.text('BB_CHECK_SSL_CERTS') !== '0',
     azureSignature: vars.text('AZ_SAS') ?? '',
     useHomeNpmrc: vars.text('BB_USE_HOME_NPMRC') === '1',
-    release28,
-    gitFolder: (!release28 && vars.text('BB_GIT_DEFAULT_DESTSUFFIX')) || 'git',
+    release,
+    gitFolder: (release.defaultGitFolder && vars.text('BB_GIT_DEFAULT_DESTSUFFIX')) || 'git',
     ownCrate: vars.text('BP') ?? '',
     exported,
   };

@@ -5,7 +5,6 @@
 import type { Variables } from '../data/variables.js';
 import type { Files } from '../files.js';
 import type { Log } from '../log.js';
-import { releaseOf } from '../release.js';
 import type { Address } from './url.js';
 
 export const algorithms = ['goh1', 'md5', 'sha256', 'sha1', 'sha384', 'sha512'] as const;
@@ -15,7 +14,7 @@ export type Basics = Address & {
   url: string;
   date: string | null;
   name: string;
-  /** BitBake 2.8 lets one git URL have several names. */
+  /** A git URL may have several, unless the release has `oneNamePerUrl`. */
   names: string[];
   /** The download's name below DL_DIR. */
   localfile: string;
@@ -123,10 +122,6 @@ export interface Recipe {
 
 /** Adds one kind's details to the basics, which it may also correct. */
 export type Scheme<K extends BuiltInKind> = (basics: Basics & { kind: K }, recipe: Recipe) => Source<K>;
-
-export function isRelease28(vars: Variables): boolean {
-  return releaseOf(vars) === '2.8';
-}
 
 export function downloadFolder(vars: Variables): string {
   return vars.text('DL_DIR') ?? '';

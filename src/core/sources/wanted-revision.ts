@@ -1,7 +1,7 @@
 /** Which revision of a repository a recipe asks for. */
 import type { Variables } from '../data/variables.js';
 import { fetchError } from './failure.js';
-import { isGit, isRelease28, type Recipe, type Revisions, type Source } from './source.js';
+import { isGit, type Recipe, type Revisions, type Source } from './source.js';
 
 /** A recipe that follows a moving revision is parsed on every run, unless revisions are kept. */
 export function markFloating(vars: Variables): void {
@@ -26,9 +26,9 @@ export function wantedRevision(source: Source, name: string, recipe: Recipe): st
   const { vars } = recipe;
   const { rev, tag } = source.parm;
   const declared = declaredRevision(name, vars);
-  // In BitBake 2.8 a tag is a revision. Later it is a claim about the revision, which unpacking checks.
-  const tagIsRevision = tag !== undefined && (declared === undefined || isRelease28(vars));
-  if (rev !== undefined && tag !== undefined && isRelease28(vars)) {
+  const { tagsChecked } = vars.release;
+  const tagIsRevision = tag !== undefined && (declared === undefined || !tagsChecked);
+  if (rev !== undefined && tag !== undefined && !tagsChecked) {
     throw fetchError('Give either ;rev= or ;tag=, not both', source.url);
   }
   const inUrl = rev ?? (tagIsRevision ? tag : undefined);

@@ -9,6 +9,7 @@ const FLAG = '[a-zA-Z0-9\\-_+.][a-zA-Z0-9\\-_+.@/]*';
 export const ASSIGNMENT_HEAD = new RegExp(
   `^(export${S}+)?((?:${NAME}|:)+?)(?:\\[(${FLAG})\\])?(${S}*)(:=|\\?\\?=|\\?=|\\+=|=\\+|=\\.|\\.=|=)(${S}*)`,
 );
+const NO_NAME = new RegExp(`^(export${S}+)?([:+.]|\\?\\??)?=`);
 const EXPORT = new RegExp(`^export${S}+(${NAME}+)$`);
 const UNSET = new RegExp(`^unset${S}+(${NAME}+)(?:\\[(${FLAG})\\])?$`);
 const KEYWORD = new RegExp(`^([a-z_]+|EXPORT_FUNCTIONS)${S}+(.+)$`, 's');
@@ -45,12 +46,30 @@ function listsBySpaces(text: string): TaskLists {
   return { names, before: listOf(' before ', ' after '), after: listOf(' after ', ' before ') };
 }
 
-function addtask(text: string, file: string, line: number, warnings: string[]): Statement {
-  const [lists, older] = [listsBySpaces(text), listsByWords(text)];
-  if (JSON.stringify(lists) === JSON.stringify(older)) return { file, line, kind: 'addtask', ...lists };
-  const advice = 'write before and after once each, with a plain space on either side and a task after them';
-  warnings.push(`${file}:${line}: this addtask does not mean what it seems to; ${advice}`);
-  return { file, line, kind: 'addtask', ...lists, older };
+/**
+ * Inherited from the older releases: the name ends at anything but a letter, a digit or _, and unless a keyword comes
+ * next the rest is ignored. A list runs up to the last place where the other keyword is spelled, even within a name.
+ */
+function listsByPosition(text: string): TaskLists | undefined {
+  const name = /^[\p{L}\p{N}_]+/u.exec(text)?.[0];
+  if (!name) return undefined;
+  const lists = { names: [name], before: [] as string[], after: [] as string[] };
+  for (let rest = text.slice(name.length).trimStart(); /^(before|after)/.test(rest);) {
+    const [keyword, other] = rest[0] === 'b' ? (['before', 'after'] as const) : (['after', 'before'] as const);
+    const end = rest.lastIndexOf(other);
+    lists[keyword] = words(rest.slice(keyword.length, end < 0 ? undefined : end));
+    rest = end < 0 ? '' : rest.slice(end);
+  }
+  return lists;
+}
+
+function addtask(text: string, withComment: string, file: string, line: number, warnings: string[]): Statement {
+  const lists = listsBySpaces(text);
+  if (JSON.stringify(lists) !== JSON.stringify(listsByWords(text))) {
+    const advice = 'write before and after once each, with a plain space on either side and a task after them';
+    warnings.push(`${file}:${line}: this addtask does not mean what it seems to; ${advice}`);
+  }
+  return { file, line, kind: 'addtask', ...lists, older: listsByPosition(withComment) ?? lists };
 }
 
 function recipeDirective(
@@ -69,9 +88,9 @@ function recipeDirective(
     case 'EXPORT_FUNCTIONS':
       return { file, line, kind: keyword, names: words(text) };
     case 'addtask':
-      return uncommented ? addtask(uncommented, file, line, warnings) : undefined;
+      return uncommented ? addtask(uncommented, text, file, line, warnings) : undefined;
     case 'deltask':
-      return uncommented ? { file, line, kind: keyword, text: uncommented } : undefined;
+      return uncommented ? { file, line, kind: keyword, text: uncommented, withComment: text } : undefined;
     default:
       return undefined;
   }
@@ -86,10 +105,7 @@ function commonDirective(keyword: string, text: string, file: string, line: numb
   if (keyword === 'addpylib' && parts.length >= 2) {
     return { file, line, kind: keyword, folder: parts.slice(0, -1).join(' '), namespace: parts.at(-1)! };
   }
-  if (keyword === 'addfragments' && parts.length >= 4) {
-    const [listed, described, builtIn] = parts.splice(-3) as [string, string, string];
-    return { file, line, kind: keyword, folder: parts.join(' '), listed, described, builtIn };
-  }
+  if (keyword === 'addfragments' && parts.length >= 3) return { file, line, kind: keyword, operands: parts };
   return undefined;
 }
 
@@ -112,7 +128,18 @@ export function parseDirective(
     const operator = sign as Operator;
     if (!blankBefore || !blankAfter)
       warnings.push(`${file}:${line}: put a blank on each side of ${operator} in: ${text}`);
-    return { file, line, kind: 'assign', name: nameOf(name!), flag, operator, value, exported: exported !== undefined };
+    const isNameless = NO_NAME.test(text);
+    return {
+      file,
+      line,
+      kind: 'assign',
+      name: nameOf(name!),
+      flag,
+      operator,
+      value,
+      exported: exported !== undefined,
+      isNameless,
+    };
   }
   const [, exportedName] = EXPORT.exec(text) ?? [];
   if (exportedName) return { file, line, kind: 'export', name: nameOf(exportedName) };

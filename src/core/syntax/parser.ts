@@ -28,6 +28,8 @@ export class SyntaxErrors extends ErrorList {
   }
 }
 
+export class UnclosedFunction extends MetadataError {}
+
 class Parser {
   readonly statements: Statement[] = [];
   readonly warnings: string[] = [];
@@ -112,7 +114,9 @@ class Parser {
     const { file, line: start } = this;
     const end = this.lines.indexOf('}', start);
     if (end < 0) {
-      this.fail(`the function ${written} is never closed`, start, 'End it with a } alone in the first column.');
+      const place = { file, line: start, source: this.lines[start - 1] };
+      const advice = 'End it with a } alone in the first column.';
+      this.errors.push(new UnclosedFunction(`the function ${written} is never closed`, place, advice));
       this.line = this.lines.length;
       return true;
     }

@@ -6,7 +6,7 @@ import { recipeWith, type Values } from './recipe.js';
 
 const [one, two] = ['0123456789abcdef0123456789abcdef01234567', 'a'.repeat(40)];
 const usual = { DL_DIR: '/dl', PN: 'pkg', SRCREV: one };
-const older = { __BB_RELEASE: '2.8' };
+const older = { CONVECT_FOLLOW: '5.0.19' };
 const described = (url: string, values: Values = {}) => describe(url, recipeWith({ ...usual, ...values }));
 const nothingElse = { always: false, answer: () => undefined };
 const failure = (type: string) => expect.objectContaining({ failure: expect.objectContaining({ type }) });
@@ -84,7 +84,10 @@ group("a recipe's revisions", () => {
     expect(values).not.toHaveProperty('__BBINSRCREV');
   });
 
-  it.each([['clear', '1'], ['cache', undefined]])('that float under %s set BB_DONT_CACHE to %s', (policy, mark) => {
+  it.each([
+    ['clear', '1'],
+    ['cache', undefined],
+  ])('that float under %s set BB_DONT_CACHE to %s', (policy, mark) => {
     const values: Values = { SRC_URI: git('a'), SRCREV: 'v1', BB_SRCREV_POLICY: policy };
     expect([revisions(values).revisions, values.BB_DONT_CACHE]).toEqual([['f'.repeat(40)], mark]);
   });

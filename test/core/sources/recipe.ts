@@ -1,6 +1,7 @@
-/** A recipe for tests of sources: variables in a map, with flags written as `NAME[flag]`. */
+/** A recipe for tests of sources: variables in a map, with flags written as `NAME[flag]`, and the release in CONVECT_FOLLOW. */
 import { readFileSync, statSync } from 'node:fs';
 import type { Variables } from '../../../src/core/data/variables.js';
+import { followRelease } from '../../../src/core/layers/following.js';
 import type { Recipe } from '../../../src/core/sources/source.js';
 
 export type Values = Record<string, string | undefined>;
@@ -9,6 +10,7 @@ export function variables(values: Values): Variables {
   const expand = (text: string): string => text.replace(/\$\{(\w+)\}/g, (whole, name) => get(name) ?? whole);
   const get = (name: string) => values[name] && expand(values[name]);
   return {
+    release: followRelease(values.CONVECT_FOLLOW ?? (values.__BB_RELEASE ? '5.0.19' : '6.0.2'))!.release,
     text: get,
     rawText: (name) => values[name],
     flagText: (name, flag) => get(`${name}[${flag}]`),

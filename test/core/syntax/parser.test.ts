@@ -17,7 +17,7 @@ describe('statements', () => {
     ['require ${A}.inc', { kind: 'require', text: '${A}.inc' }],
     ['inherit_defer a b', { kind: 'inherit_defer', text: 'a b' }],
     ['addtask a b after c e before d # why', { names: ['a', 'b'], before: ['d'], after: ['c', 'e'] }],
-    ['addtask a after c before d after e', { after: ['ce'], older: { after: ['c', 'e'] } }],
+    ['addtask a after c before d after e', { after: ['ce'], older: { after: ['e'] } }],
     ['addtask a after before b', { names: ['a', 'after'], before: [] }],
     ['addtask a\tafter b', { names: ['a', 'after', 'b'], after: [], older: { names: ['a'], after: ['b'] } }],
     ['A = "a\0b"', { value: 'a\0b' }],

@@ -2,7 +2,6 @@
  * The commands that a shell function calls. Those that name other functions become its dependencies, so the answer
  * must be BitBake's to the letter, including what BitBake overlooks and what it refuses.
  */
-import type { Release } from '../../release.js';
 import { type Listener, parseScript } from './grammar.js';
 import { substitutionsIn } from './quoting.js';
 import { Refusal } from './refusal.js';
@@ -28,7 +27,7 @@ class Calls implements Listener {
 
   /** Each level of nesting reads the inner text again, and `unread` is how many characters that may come to. */
   constructor(
-    private readonly release: Release,
+    private readonly readsQuotes: boolean,
     private unread: number,
   ) {}
 
@@ -44,9 +43,9 @@ class Calls implements Listener {
     const first = words[0]!;
     if (first.kind === 'assignment') return this.lastAssignment(first, depth);
     // Inherited: a substitution in the first word hides the command's name, so `a=$(b) c` does not call c.
-    // In 2.18 it hides the substitutions of the second word too.
+    // In the releases that read quotes it hides the substitutions of the second word too.
     const hidden = this.substitutes(first, depth);
-    for (let index = hidden && this.release === '2.18' ? 2 : 1; index < words.length; index++) {
+    for (let index = hidden && this.readsQuotes ? 2 : 1; index < words.length; index++) {
       this.substitutes(words[index]!, depth);
     }
     const name = hidden ? undefined : words.find((word) => !word.text.includes('='));
@@ -75,7 +74,7 @@ class Calls implements Listener {
     if (!word.suspect) return false;
     let found;
     try {
-      found = substitutionsIn(word.text, this.release === '2.18');
+      found = substitutionsIn(word.text, this.readsQuotes);
     } catch (error) {
       throw moved(error, word.offset);
     }
@@ -101,12 +100,12 @@ function moved(error: unknown, by: number): unknown {
 
 /**
  * Each command name once, as spelled (quotes included), less the functions that the script defines itself.
- * BitBake 2.8 does not look for substitutions within double quotes.
+ * `readsQuotes` is the release's `quotedSubstitutions`.
  *
  * @throws ShellSyntaxError
  */
-export function commandsIn(script: string, release: Release = '2.18'): readonly string[] {
-  const calls = new Calls(release, 500_000 + 8 * script.length);
+export function commandsIn(script: string, readsQuotes = true): readonly string[] {
+  const calls = new Calls(readsQuotes, 500_000 + 8 * script.length);
   try {
     parseScript(script, calls, 0);
   } catch (error) {

@@ -5,7 +5,7 @@ import { Level } from '../../log.js';
 import { joinPath, joinPaths } from '../../text/paths.js';
 import { words } from '../../text/words.js';
 import { fetchError, parameterError } from '../failure.js';
-import { downloadFolder, isRelease28 } from '../source.js';
+import { downloadFolder } from '../source.js';
 import type { Basics, GitDetails, GitKind, Recipe, Scheme, Source } from '../source.js';
 import { cut, quote } from '../url.js';
 import { markFloating, wantedRevisions } from '../wanted-revision.js';
@@ -50,14 +50,14 @@ function protocolOf({ parm, host, url }: Basics, { log }: Recipe): string {
 }
 
 function branchesOf({ parm, names, url }: Basics, nobranch: boolean, { vars, log }: Recipe): string[] {
-  const older = isRelease28(vars);
+  const { branchRequired, oneNamePerUrl } = vars.release;
   let branch = parm.branch ?? '';
   if (!branch && !nobranch) {
-    if (!older) throw parameterError('Name a branch with ;branch=, or say ;nobranch=1', url);
+    if (branchRequired) throw parameterError('Name a branch with ;branch=, or say ;nobranch=1', url);
     log(Level.warnOnce, `${url} names no branch, so master is used. Add ;branch=.`);
     branch = 'master';
   }
-  const branches = older ? branch.split(',') : [branch];
+  const branches = oneNamePerUrl ? [branch] : branch.split(',');
   if (branches.length !== names.length) throw parameterError('There must be as many branches as names', url);
   return branches;
 }
@@ -78,7 +78,7 @@ function shallowSettings({ names, parm }: Basics, vars: Variables) {
   const revs = names.flatMap((name) => words(vars.text(`BB_GIT_SHALLOW_REVS_${name}`) ?? usualRevs));
   if (revs.length === 0 && depths.every(([, depth]) => depth === 0)) return off;
   const refs = words(vars.text('BB_GIT_SHALLOW_EXTRA_REFS'));
-  if (parm.tag !== undefined && !isRelease28(vars)) refs.push(`refs/tags/${parm.tag}`);
+  if (parm.tag !== undefined && vars.release.tagsChecked) refs.push(`refs/tags/${parm.tag}`);
   return { shallow: true, shallow_depths: Object.fromEntries(depths), shallow_revs: revs, shallow_extra_refs: refs };
 }
 

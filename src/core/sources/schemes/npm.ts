@@ -1,13 +1,15 @@
 /** npm packages, one at a time or all that a shrinkwrap file lists. */
 import { fileNameOf, joinPath } from '../../text/paths.js';
 import { missingParameter, parameterError } from '../failure.js';
-import { downloadFolder, isRelease28, yesOrNo, type NpmDependency, type Recipe, type Scheme } from '../source.js';
+import { downloadFolder, yesOrNo, type NpmDependency, type Recipe, type Scheme } from '../source.js';
 import { cut } from '../url.js';
 
 const isSemver = (version: string) => /^\d+\.\d+\.\d+(-[\da-z.-]+)?(\+[\da-z.-]+)?$/i.test(version);
 
 function tarballName(name: string, version: string, { vars }: Recipe): string {
-  const dropped = isRelease28(vars) ? /[^-a-z\d]/g : /[^-a-z\d@]/g;
+  const { plainNpmFileNames, scopedNpmFileNames } = vars.release;
+  if (!plainNpmFileNames) return `${name.startsWith('@') ? name.slice(1).replaceAll('/', '-') : name}-${version}.tgz`;
+  const dropped = scopedNpmFileNames ? /[^-a-z\d@]/g : /[^-a-z\d]/g;
   return `${name
     .replaceAll('/', '-')
     .toLowerCase()

@@ -46,7 +46,8 @@ export const crate: Scheme<'crate'> = (basics, recipe) => {
   const central = registry === 'crates.io';
   basics.url = `https://${central ? 'static.crates.io/crates' : registry}/${name}/${version}/download`;
   basics.parm.downloadfilename = `${name}-${version}.crate`;
-  basics.parm.name ??= `${name}-${version}`;
+  if (recipe.vars.release.checksummedCrates) basics.parm.name ??= `${name}-${version}`;
+  else basics.parm.name = name;
   const versionsurl = central ? `https://index.crates.io/${indexPath(name)}` : `https://${registry}/${name}/versions`;
   return Object.assign(web(basics, recipe), { versionsurl });
 };

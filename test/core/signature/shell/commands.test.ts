@@ -68,7 +68,7 @@ const REFUSED = [
 describe('commandsIn', () => {
   it.each(ACCEPTED)('finds what BitBake finds in %j', (script, current, older = current) => {
     expect(commandsIn(script).toSorted().join(' ')).toBe(current);
-    expect(commandsIn(script, '2.8').toSorted().join(' ')).toBe(older);
+    expect(commandsIn(script, false).toSorted().join(' ')).toBe(older);
   });
 
   it.each(REFUSED)('refuses %j, as BitBake does', (script) => {

@@ -20,7 +20,7 @@ function checkoutFolder(job: Job, source: GitSource, root: string): string {
 
 async function verifyTag(checkout: Repository): Promise<void> {
   const { parm, revision, url } = checkout.source;
-  if (parm.tag === undefined || checkout.job.policy.release28) return;
+  if (parm.tag === undefined || !checkout.job.policy.release.tagsChecked) return;
   const tagged = await checkout.commitOf(parm.tag);
   if (tagged === revision || (tagged && tagged === (await checkout.commitOf(revision)))) return;
   throw fetchError(`the tag ${parm.tag} is ${tagged ? `at ${tagged}` : 'missing'}, but SRCREV is ${revision}`, url);
@@ -101,7 +101,7 @@ export async function checkOut(job: Job, source: GitSource, { root, update }: Pl
   }
   await verifyTag(checkout);
   await checkout.run(['config', 'remote.origin.url', remoteUrl(source)]);
-  if (!job.policy.release28) await checkout.run(['remote', 'add', 'dldir', `file://${clone.folder}`]);
+  if (job.policy.release.downloadsAsRemote) await checkout.run(['remote', 'add', 'dldir', `file://${clone.folder}`]);
   await checkOutFiles(checkout, missing ? checkout : clone);
   if (source.kind === 'gitannex' && !source.nocheckout) await annexContent(checkout, missing ? undefined : clone, []);
   return checkout;

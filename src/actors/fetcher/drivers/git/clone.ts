@@ -86,7 +86,7 @@ async function fetchUpstream(clone: Repository): Promise<void> {
 
 /** Skips the full clone. Not every server allows that, so a failure is no more than a delay. */
 async function fetchedShallow(job: Job, source: GitSource): Promise<boolean> {
-  if (!source.shallow || job.policy.release28 || source.kind === 'gitannex') return false;
+  if (!source.shallow || !job.policy.release.directShallowFetch || source.kind === 'gitannex') return false;
   try {
     await makeShallowTarball(job, source);
     return await livesInTarball(job, source);

@@ -108,7 +108,7 @@ export class Repository {
     const { parm, branch, nobranch } = this.source;
     if (await this.missingCommit()) return false;
     const { tag } = parm;
-    if (tag === undefined || this.job.policy.release28) return true;
+    if (tag === undefined || !this.job.policy.release.tagsChecked) return true;
     return this.has(`refs/tags/${tag}`, nobranch ? undefined : branch);
   }
 }

@@ -15,7 +15,7 @@ export function hasShallowTarball({ disk }: Job, source: GitSource): boolean {
 }
 
 function historyLimit(job: Job, source: GitSource, depth: number): string[] {
-  if (depth && source.shallow_revs.length > 0 && !job.policy.release28) {
+  if (depth && source.shallow_revs.length > 0 && job.policy.release.shallowDepthOrRevisions) {
     throw fetchError('BB_GIT_SHALLOW_REVS needs a BB_GIT_SHALLOW_DEPTH of 0', source.url);
   }
   return depth ? [`--depth=${depth}`] : source.shallow_revs.map((name) => `--shallow-exclude=${name}`);
