@@ -12,6 +12,7 @@ import { MetadataError } from '../../core/errors.js';
 import { type Collection, readCollections } from '../../core/layers/collections.js';
 import type { ConfigurationRequest } from '../../core/layers/configuration.js';
 import { discover, type Discovery } from '../../core/layers/discovery.js';
+import type { Followed } from '../../core/layers/following.js';
 import { placeOf, type Setting, settingOf } from '../../core/layers/settings.js';
 import { type Preferences, readPreferences } from '../../core/providers/preferences.js';
 import { handlersOf } from '../../core/recipe/events.js';
@@ -48,6 +49,7 @@ export interface Opened {
   readonly collections: readonly Collection[];
   /** The event classes that handlers listen to; `*` stands for all. */
   readonly heard: readonly string[];
+  readonly followed: Followed;
 }
 
 /** In the arguments of `call`, stands for a configuration's datastore. */
@@ -90,6 +92,7 @@ export class ConfigurationActor {
       outputFile,
       baseClasses: Object.fromEntries(all.map(([mc, store]) => [mc, store.list(CLASS_LIST)])),
       collections: this.collections,
+      followed: evaluator.followed!,
       heard: [
         ...new Set(all.flatMap(([, { handlers }]) => handlers.flatMap(({ mask }) => (mask.length ? mask : ['*'])))),
       ],

@@ -1,17 +1,15 @@
 /** `convect bench`: how long each stage takes, by engine and by number of threads. */
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { InvalidArgumentError } from 'commander';
-import { kindOf } from '../../actors/file-state.js';
-import { findConfFile } from '../../core/layers/layer-conf.js';
 import { commandNamed } from '../options.js';
 import { generateLayer } from './generated-layer.js';
 import { withScratch } from './scratch.js';
 import { bitbakeIn, CONVECT, type Engine, measureStages, runTrial, type Staged, STAGES, type Trial } from './stages.js';
-import { standInFor } from './stand-in.js';
+import { buildDirectory, placeOf, standInFor } from './stand-in.js';
 import { showSeconds, table } from './table.js';
-import { BenchError, foundItsCache, median, type Place, type Run } from './timed-run.js';
+import { TrialError, foundItsCache, median, type Run } from './timed-run.js';
 
 interface BenchOptions {
   readonly generate?: number;
@@ -64,22 +62,6 @@ function readArguments(args: readonly string[]): [BenchOptions, targets: string[
   return [options, command.args];
 }
 
-function buildDirectory(): string {
-  if (process.env.BBPRECONF || process.env.BBPOSTCONF)
-    throw new BenchError('BBPRECONF and BBPOSTCONF are not supported');
-  const layersFile = findConfFile({ kind: kindOf }, 'bblayers.conf', process.env.BBPATH, process.cwd());
-  if (layersFile) return realpathSync(dirname(dirname(layersFile)));
-  throw new BenchError(`there is no conf/bblayers.conf in or above ${process.cwd()}; --generate needs none`);
-}
-
-function placeOf(build: string): Place {
-  const environment = { ...process.env };
-  for (const name of ['BBSERVER', 'BB_SERVER_TIMEOUT', 'BBEVENTLOG', 'BBPRECONF', 'BBPOSTCONF'])
-    delete environment[name];
-  // BitBake's output has to come as it is written, since its stages are timed by it.
-  return { build, environment: { ...environment, BBPATH: build, BUILDDIR: build, PYTHONUNBUFFERED: '1' } };
-}
-
 async function measure(engine: Engine, trial: Trial, options: BenchOptions, signal: AbortSignal): Promise<Result> {
   const rounds = engine === CONVECT ? options.runs : options.bitbakeRuns;
   const runs: Seconds[] = [];
@@ -126,6 +108,8 @@ export async function run(args: readonly string[]): Promise<number> {
   const engines = [CONVECT, ...(options.bitbake === undefined ? [] : [bitbakeIn(resolve(options.bitbake))])];
   try {
     await withScratch(async (scratch, signal) => {
+      if (!options.generate && (process.env.BBPRECONF || process.env.BBPOSTCONF))
+        throw new TrialError('BBPRECONF and BBPOSTCONF are not supported');
       const generated = options.generate ? generateLayer(scratch, options.generate, options.depth) : undefined;
       const place = placeOf(generated?.build ?? standInFor(buildDirectory(), scratch));
       const targets = options.parseOnly ? [] : generated && named.length === 0 ? [generated.target] : named;
@@ -141,7 +125,7 @@ export async function run(args: readonly string[]): Promise<number> {
     return 0;
   } catch (error) {
     const isInterrupted = (error as Error).name === 'AbortError';
-    if (!isInterrupted && !(error instanceof BenchError) && !('syscall' in (error as Error))) throw error;
+    if (!isInterrupted && !(error instanceof TrialError) && !('syscall' in (error as Error))) throw error;
     console.error(isInterrupted ? 'The measurement was interrupted.' : `ERROR: ${(error as Error).message}`);
     return 1;
   }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { entryFile } from '../../actors/home.js';
 import { makeCold } from './scratch.js';
 import { confinement } from './stand-in.js';
-import { BenchError, parseCounts, type Place, type Run, type RunOptions, taskCount, timedRun } from './timed-run.js';
+import { TrialError, parseCounts, type Place, type Run, type RunOptions, taskCount, timedRun } from './timed-run.js';
 
 export const STAGES = ['configure', 'parse', 'graph', 'hash', 'schedule'] as const;
 export type Stage = (typeof STAGES)[number];
@@ -48,7 +48,7 @@ export interface Staged {
 
 export function runTrial(engine: Engine, { place, targets, threads }: Trial, options: RunOptions): Promise<Run> {
   const settingsFile = join(place.build, 'conf/convect-bench.conf');
-  writeFileSync(settingsFile, confinement(threads));
+  writeFileSync(settingsFile, confinement({ BB_NUMBER_PARSE_THREADS: threads, BB_NUMBER_THREADS: threads }));
   return timedRun(engine.command(settingsFile, targets), place, options);
 }
 
@@ -58,7 +58,7 @@ export async function measureStages(engine: Engine, trial: Trial, options: RunOp
   const stages = STAGES.slice(0, trial.targets.length ? undefined : 2).filter((one, at) => !at || engine.openings[one]);
   const starts = stages.map((stage, at) => {
     const start = at ? run.lines.find(([, text]) => engine.openings[stage]!.test(text))?.[0] : 0;
-    if (start === undefined) throw new BenchError(`${engine.name} never came to the ${stage} stage`);
+    if (start === undefined) throw new TrialError(`${engine.name} never came to the ${stage} stage`);
     return start;
   });
   const seconds = stages.map((stage, at) => [stage, (starts[at + 1] ?? run.seconds) - starts[at]!] as const);

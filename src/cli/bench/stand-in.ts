@@ -1,7 +1,24 @@
 /** A build directory that reads the same configuration and layers as the user's, and keeps its results to itself. */
-import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { LEFT_BY_A_RUN } from './scratch.js';
+import { kindOf } from '../../actors/file-state.js';
+import { findConfFile } from '../../core/layers/layer-conf.js';
+import { OUTPUT_OF_A_RUN } from './scratch.js';
+import { type Place, TrialError } from './timed-run.js';
+
+export function buildDirectory(): string {
+  const layersFile = findConfFile({ kind: kindOf }, 'bblayers.conf', process.env.BBPATH, process.cwd());
+  if (layersFile) return realpathSync(dirname(dirname(layersFile)));
+  throw new TrialError(`there is no conf/bblayers.conf in or above ${process.cwd()}`);
+}
+
+export function placeOf(build: string): Place {
+  const environment = { ...process.env };
+  for (const name of ['BBSERVER', 'BB_SERVER_TIMEOUT', 'BBEVENTLOG', 'BBPRECONF', 'BBPOSTCONF'])
+    delete environment[name];
+  // BitBake's output has to come as it is written, since its stages are timed by it.
+  return { build, environment: { ...environment, BBPATH: build, BUILDDIR: build, PYTHONUNBUFFERED: '1' } };
+}
 
 function linkEntries(from: string, to: string, isWanted: (name: string) => boolean): void {
   let names: string[] = [];
@@ -17,19 +34,20 @@ function linkEntries(from: string, to: string, isWanted: (name: string) => boole
 export function standInFor(build: string, scratch: string): string {
   const standIn = join(scratch, build);
   mkdirSync(standIn, { recursive: true });
-  // OpenEmbedded-Core rewrites a bblayers.conf that is out of date, hence the copy.
-  if (existsSync(join(build, 'conf')))
-    cpSync(join(build, 'conf'), join(standIn, 'conf'), { recursive: true, dereference: true });
-  linkEntries(build, standIn, (name) => name !== 'conf' && !LEFT_BY_A_RUN.test(name));
+  // OpenEmbedded-Core rewrites a bblayers.conf that is out of date, and for -S its locked-sigs.inc.
+  const copied = ['conf', 'locked-sigs.inc'];
+  for (const name of copied.filter((one) => existsSync(join(build, one))))
+    cpSync(join(build, name), join(standIn, name), { recursive: true, dereference: true });
+  linkEntries(build, standIn, (name) => !copied.includes(name) && !OUTPUT_OF_A_RUN.test(name));
   for (let folder = build; folder !== '/'; folder = dirname(folder))
     linkEntries(dirname(folder), join(scratch, dirname(folder)), (name) => name !== basename(folder));
   return standIn;
 }
 
 /** To be read after bitbake.conf, since a configuration may name its output folders by their full paths. */
-export function confinement(threads: number): string {
+export function confinement(more: Readonly<Record<string, string | number>>): string {
   const settings = {
-    TMPDIR: '${TOPDIR}/tmp-bench${BB_CURRENT_MC}',
+    TMPDIR: '${TOPDIR}/tmp-scratch${BB_CURRENT_MC}',
     CACHE: '${TMPDIR}/cache',
     PERSISTENT_DIR: '${TOPDIR}/cache',
     BB_CACHEDIR: '${TOPDIR}/cache',
@@ -45,8 +63,7 @@ export function confinement(threads: number): string {
     SSTATE_MIRRORS: '',
     BB_HASHSERVE_UPSTREAM: '',
     CONNECTIVITY_CHECK_URIS: '',
-    BB_NUMBER_PARSE_THREADS: threads,
-    BB_NUMBER_THREADS: threads,
+    ...more,
   };
   const lines = Object.entries(settings).map(
     ([name, value]) => `${name} = "${value}"\n${name}:forcevariable = "${value}"`,

@@ -26,8 +26,8 @@ export interface Run {
   readonly lines: readonly (readonly [seconds: number, text: string])[];
 }
 
-/** A measurement cannot be made, for a reason that the user can mend. */
-export class BenchError extends Error {}
+/** An engine cannot be tried, for a reason that the user can mend. */
+export class TrialError extends Error {}
 
 const SAMPLE_MS = 50;
 /** After each sample, the sampler rests this many times as long as the sample took. */
@@ -63,7 +63,7 @@ export async function timedRun(command: readonly string[], place: Place, options
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   await once(child, 'spawn').catch((error: Error) => {
-    throw new BenchError(`cannot run ${command[0]}: ${error.message}`);
+    throw new TrialError(`cannot run ${command[0]}: ${error.message}`);
   });
   family.add(child.pid!);
   const stop = (): void => void child.kill('SIGTERM');
@@ -93,13 +93,13 @@ export async function timedRun(command: readonly string[], place: Place, options
   // The server saves caches and holds the lock for a while yet, which would be charged to the next run.
   noteServer();
   for (const deadline = Date.now() + PATIENCE_MS; family.living().length; await sleep(SAMPLE_MS)) {
-    if (Date.now() > deadline) throw new BenchError(`these processes outlive ${command[0]}: ${family.living()}`);
+    if (Date.now() > deadline) throw new TrialError(`these processes outlive ${command[0]}: ${family.living()}`);
   }
   await Promise.all(outputs);
   signal?.throwIfAborted();
   if (status === 0) return { seconds, megabytes, lines };
   const tail = lines.slice(-LINES_SHOWN).map(([, text]) => `\n  ${text}`);
-  throw new BenchError(`${command.join(' ')} ended with ${killer ?? `status ${status}`}:${tail.join('')}`);
+  throw new TrialError(`${command.join(' ')} ended with ${killer ?? `status ${status}`}:${tail.join('')}`);
 }
 
 /** The numbers in the last line that matches. */

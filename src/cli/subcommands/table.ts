@@ -12,6 +12,10 @@ export const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     load: () => import('./build.js'),
   },
   init: { summary: 'write a starter project', load: () => import('./init.js') },
+  verify: {
+    summary: "compare versions, graph and task hashes with BitBake's",
+    load: () => import('../verify/command.js'),
+  },
   why: { summary: 'say why a target will be built, or was', load: () => import('./why.js') },
   query: { summary: 'list dependencies, or what changed files affect', load: () => import('./query.js') },
   report: { summary: "write a page about a build's timeline and failures", load: () => import('./report/command.js') },
