@@ -42,8 +42,8 @@ export default typescript.config(
   layer('api', ['cli']),
   {
     files: ['src/cli/**'],
-    // The services are programs of their own, tinfoil hands scripts live datastores, and bench measures the inside.
-    ignores: ['src/cli/services/**', 'src/cli/tinfoil.entry.ts', 'src/cli/bench/**'],
+    // The services are programs of their own, tinfoil hands scripts live datastores, and bench and verify look inside.
+    ignores: ['src/cli/services/**', 'src/cli/tinfoil.entry.ts', 'src/cli/{bench,verify}/**'],
     rules: {
       'no-restricted-imports': ['error', { patterns: [behindTheApi] }],
       'no-restricted-syntax': ['error', { selector: loadedBehindTheApi, message: behindTheApi.message }],

@@ -12,5 +12,8 @@ export const Level = {
   fatal: 50,
 } as const;
 
+/** The logger of the warning that the release to follow is a guess, or unknown. */
+export const RELEASE_DOMAIN = 'Convect.Release';
+
 /** `domain` is the name of the Python logger, when the message comes from one. */
 export type Log = (level: number, text: string, domain?: string) => void;

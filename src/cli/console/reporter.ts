@@ -1,7 +1,6 @@
 /** Turns the event stream into BitBake's console output. CI scripts parse these lines, so their shape is BitBake's. */
 import { existsSync } from 'node:fs';
-import { RELEASE_DOMAIN } from '../../core/layers/following.js';
-import { Level } from '../../core/log.js';
+import { Level, RELEASE_DOMAIN } from '../../core/log.js';
 import type { BuildEvent, TaskRef } from '../../index.js';
 import { Footer } from './footer.js';
 import { logTail } from './log-tail.js';

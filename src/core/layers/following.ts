@@ -16,8 +16,6 @@ import {
 import { folderOf, joinPath } from '../text/paths.js';
 
 export const FOLLOW = 'CONVECT_FOLLOW';
-/** The logger of the warning that the release is a guess, or unknown. */
-export const RELEASE_DOMAIN = 'Convect.Release';
 const ADVICE = `Set ${FOLLOW} to your Yocto release, such as "5.0.18", or to the path of your BitBake checkout.`;
 const KNOWN = `Convect knows Yocto ${SERIES[0]!.number} to ${nameOfRelease(USUAL_SERIES)}, and master`;
 const BEFORE_KIRKSTONE = 'sumo thud warrior zeus dunfell gatesgarth hardknott honister'.split(' ');
