@@ -5,7 +5,7 @@ import { Level } from '../../core/log.js';
 import { formatOf, type Format } from '../../core/sources/archive-formats.js';
 import { failed, fetchError, unpackError } from '../../core/sources/failure.js';
 import { yesOrNo } from '../../core/sources/source.js';
-import { operand, run } from './command.js';
+import { attempt, operand, run } from './command.js';
 import type { Job } from './job.js';
 import { copyInto, extractInto, folderFor, subfolder } from './placement.js';
 import type { Known } from './protocol.js';
@@ -57,6 +57,23 @@ function refuseEscapes(payload: string): void {
   }
 }
 
+/**
+ * Decompresses a tarball that has other bytes after its stream, such as a signature or a device's padding. False if the
+ * decompressor had some other complaint, or if the archive stops before its end mark.
+ */
+async function decompressDespiteTail(job: Job, program: string, file: string, inner: string): Promise<boolean> {
+  const [output, env] = [openSync(inner, 'wx'), { LC_ALL: 'C' }];
+  const { stderr } = await attempt(job, program, ['-dc', file], { output, env }).finally(() => closeSync(output));
+  // xz has the same words for a tail as for damage.
+  const isSound =
+    program === 'xz'
+      ? (await attempt(job, program, ['--test', '--single-stream', file])).status === 0
+      : /trailing garbage ignored|unsupported format|unknown header/.test(stderr);
+  if (!isSound) return false;
+  const listing = await attempt(job, 'tar', ['--list', '--block-number', '-f', inner], { env });
+  return listing.stdout.subarray(-40).toString().endsWith('** Block of NULs **\n');
+}
+
 /** Extracts into the empty folder `cwd`. What must pass through a file first does so in a folder of its own. */
 async function extract(job: Job, source: Known, file: string, format: Format, cwd: string): Promise<unknown> {
   const tar = (path: string, ...more: string[]) =>
@@ -67,8 +84,20 @@ async function extract(job: Job, source: Known, file: string, format: Format, cw
       return next(join(scratch, 'inner'));
     });
   switch (format.kind) {
-    case 'tar':
-      return tar(file, ...(format.decompressor ? [`--use-compress-program=${format.decompressor}`] : []));
+    case 'tar': {
+      const { decompressor } = format;
+      if (!decompressor) return tar(file);
+      return tar(file, `--use-compress-program=${decompressor}`).catch((error) =>
+        job.disk.scratch(dirname(cwd), async (scratch) => {
+          if (!(await decompressDespiteTail(job, decompressor, file, join(scratch, 'inner')))) throw error;
+          // The first try may have left folders that cannot be written to.
+          await run(job, 'chmod', ['-R', 'u+rwX', cwd]);
+          await job.disk.remove(cwd);
+          job.disk.makeFolder(cwd);
+          await tar(join(scratch, 'inner'));
+        }),
+      );
+    }
     case 'tar.7z':
       return through('7z', ['x', '-so', file], tar);
     case '7z':

@@ -1,14 +1,27 @@
 /** Makes files as the task would. A thread has neither a umask nor a working folder of its own. */
+import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { onDisk, removeEntry } from '../file-names.js';
 
 export function isInside(path: string, folder: string): boolean {
   return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
 }
 
+/** Node cannot read an ACL. But only a default ACL gives any permission to a file that is made under the umask 777. */
+function hasDefaultAcl(folder: string): boolean {
+  const probe = join(folder, `.probe.${randomBytes(6).toString('hex')}.tmp`);
+  spawnSync('/bin/sh', ['-c', 'umask 777; : >"$1"', 'sh', probe], { stdio: 'ignore' });
+  const mode = fs.statSync(probe, { throwIfNoEntry: false })?.mode ?? 0;
+  removeEntry(probe);
+  return (mode & 0o777) !== 0;
+}
+
 export class Disk {
+  private readonly defaultAcls = new Map<string, boolean>();
+
   constructor(
     readonly umask: number,
     private readonly cwd: string,
@@ -31,11 +44,20 @@ export class Disk {
     return this.stat(path) !== undefined;
   }
 
-  /** Gives a new file or folder the mode that the task's umask leaves, keeping an inherited setgid bit. */
+  /**
+   * Gives a new file or folder the mode that the task's umask leaves, keeping an inherited setgid bit. In a folder with
+   * a default ACL no umask counts, and the mode is right already.
+   */
   permit(path: string, mode = 0o666): void {
-    const present = fs.statSync(path).mode & 0o7777;
+    const found = fs.statSync(onDisk(path));
+    const present = found.mode & 0o7777;
     const wanted = (mode & ~this.umask) | (present & 0o2000);
-    if (present !== wanted) fs.chmodSync(path, wanted);
+    if (present === wanted) return;
+    const folder = dirname(path);
+    const hasAcl = this.defaultAcls.get(folder) ?? hasDefaultAcl(folder);
+    this.defaultAcls.set(folder, hasAcl);
+    if (found.isDirectory()) this.defaultAcls.set(path, hasAcl);
+    if (!hasAcl) fs.chmodSync(onDisk(path), wanted);
   }
 
   makeFolder(path: string): string {

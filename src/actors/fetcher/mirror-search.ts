@@ -31,10 +31,11 @@ export async function* placesFor(job: Job, original: Known, text: string, tried:
   const tarballs = original.mirrortarballs.length > 0 ? original.mirrortarballs : [undefined];
 
   async function* from(source: Known, mirrors: Mirror[]): AsyncGenerator<{ url: string; place: Known }> {
-    // BitBake 2.18 leaves the name out for Subversion, and so never finds its tarball on a mirror.
-    const isFile = source.kind === 'svn' || canBeChecked(job, source);
-    const storedName = source.localpath && isFile ? basename(source.localpath) : undefined;
+    const isFile = canBeChecked(job, source);
     for (const mirror of mirrors) {
+      // BitBake 2.18 leaves the name out for Subversion, and so never finds its tarball on a mirror.
+      const holdsFile = source.kind === 'svn' ? !/^(svn|TYPE)$/.test(mirror.replacement.type) : isFile;
+      const storedName = source.localpath && holdsFile ? basename(source.localpath) : undefined;
       for (const tarball of tarballs) {
         const url = mirrorUrl(mirror, { url: source.url, original, storedName, tarball });
         if (url === undefined || seen.has(url)) continue;

@@ -3,15 +3,18 @@ import * as fs from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fetchError, unpackError } from '../../core/sources/failure.js';
+import { nameFromBytes } from '../../core/text/surrogates.js';
+import { entriesOf, onDisk, removeEntry } from '../file-names.js';
 import { isInside } from './disk.js';
 import type { Job } from './job.js';
 import type { Known } from './protocol.js';
 
-const lstat = (path: string) => fs.lstatSync(path, { throwIfNoEntry: false });
+const lstat = (path: string) => fs.lstatSync(onDisk(path), { throwIfNoEntry: false });
 
 /** With the links resolved in as much of the path as exists. */
 function realPath(path: string): string {
-  return fs.existsSync(path) ? fs.realpathSync(path) : join(realPath(dirname(path)), basename(path));
+  if (!fs.existsSync(onDisk(path))) return join(realPath(dirname(path)), basename(path));
+  return nameFromBytes(fs.realpathSync.native(onDisk(path), 'buffer'));
 }
 
 /** The folder that ;subdir= names. A relative one may lead anywhere, as in BitBake: the recipe chose it. */
@@ -36,12 +39,13 @@ export function folderFor(job: Job, root: string, path: string): string {
 function isFolderInside(path: string, realRoot: string): boolean {
   const found = lstat(path);
   if (!found?.isSymbolicLink()) return found?.isDirectory() ?? false;
-  return fs.existsSync(path) && fs.statSync(path).isDirectory() && isInside(fs.realpathSync(path), realRoot);
+  const link = onDisk(path);
+  return fs.existsSync(link) && fs.statSync(link).isDirectory() && isInside(realPath(path), realRoot);
 }
 
 function merge(from: string, into: string, realRoot: string): void {
-  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
-    const [source, target] = [join(from, entry.name), join(into, entry.name)];
+  for (const [name, entry] of entriesOf(from)) {
+    const [source, target] = [onDisk(join(from, name)), onDisk(join(into, name))];
     if (!entry.isDirectory()) {
       fs.renameSync(source, target);
       continue;
@@ -49,11 +53,11 @@ function merge(from: string, into: string, realRoot: string): void {
     // Moving a folder, or anything out of it, writes to it.
     const { mode, atime, mtime } = fs.statSync(source);
     fs.chmodSync(source, mode | 0o700);
-    if (isFolderInside(target, realRoot)) {
-      merge(source, target, realRoot);
+    if (isFolderInside(join(into, name), realRoot)) {
+      merge(join(from, name), join(into, name), realRoot);
       continue;
     }
-    fs.rmSync(target, { force: true });
+    removeEntry(join(into, name));
     fs.renameSync(source, target);
     fs.chmodSync(target, mode);
     fs.utimesSync(target, atime, mtime);
@@ -73,29 +77,29 @@ export async function extractInto(job: Job, root: string, folder: string, extrac
 }
 
 async function copy(job: Job, source: string, target: string, original: fs.Stats, realTop: string): Promise<void> {
-  const replaced = lstat(target);
+  const [replaced, from, to] = [lstat(target), onDisk(source), onDisk(target)];
   if (original.isDirectory()) {
     if (!isFolderInside(target, realTop)) {
-      fs.rmSync(target, { force: true });
-      fs.mkdirSync(target);
+      if (replaced) removeEntry(target);
+      fs.mkdirSync(to);
       job.disk.permit(target, (original.mode & 0o777) | 0o700);
     }
-    for (const name of fs.readdirSync(source)) {
-      await copy(job, join(source, name), join(target, name), fs.lstatSync(join(source, name)), realTop);
+    for (const [name] of entriesOf(source)) {
+      await copy(job, join(source, name), join(target, name), fs.lstatSync(onDisk(join(source, name))), realTop);
     }
   } else if (original.isSymbolicLink()) {
-    fs.rmSync(target, { force: true });
-    fs.symlinkSync(fs.readlinkSync(source), target);
+    if (replaced) removeEntry(target);
+    fs.symlinkSync(fs.readlinkSync(from, 'buffer'), to);
   } else if (original.isFile()) {
-    fs.rmSync(target, { force: true });
-    if (original.size < 1 << 20) fs.copyFileSync(source, target);
-    else await copyFile(source, target);
+    if (replaced) removeEntry(target);
+    if (original.size < 1 << 20) fs.copyFileSync(from, to);
+    else await copyFile(from, to);
     // Like cp: a file laid over a script from a tarball stays executable.
-    fs.chmodSync(target, replaced?.isFile() ? replaced.mode : original.mode & 0o777 & ~job.disk.umask);
+    fs.chmodSync(to, replaced?.isFile() ? replaced.mode : original.mode & 0o777 & ~job.disk.umask);
   } else {
     throw fetchError(`${source} is neither a file, a folder nor a link`);
   }
-  fs.lutimesSync(target, original.atimeMs / 1000, original.mtimeMs / 1000);
+  fs.lutimesSync(to, original.atimeMs / 1000, original.mtimeMs / 1000);
 }
 
 /** Copies a file or a folder with its times. A link is followed only if it is `source` itself. */

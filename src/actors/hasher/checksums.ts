@@ -1,8 +1,9 @@
 /** The MD5 checksums of the local files that a task lists in [file-checksums]. */
 import { createHash } from 'node:crypto';
-import { closeSync, lstatSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { closeSync, lstatSync, openSync, readSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { byCodePoint } from '../../core/text/words.js';
+import { entriesOf, onDisk } from '../file-names.js';
 import { kindOf } from '../file-state.js';
 import { pythonGlob } from '../glob.js';
 
@@ -30,7 +31,7 @@ const chunk = Buffer.allocUnsafe(1 << 20);
 
 function md5(path: string): string {
   const hash = createHash('md5');
-  const descriptor = openSync(path, 'r');
+  const descriptor = openSync(onDisk(path), 'r');
   try {
     for (let size; (size = readSync(descriptor, chunk)) > 0;) hash.update(chunk.subarray(0, size));
   } finally {
@@ -41,9 +42,9 @@ function md5(path: string): string {
 
 /** Links to folders are not followed. */
 function filesBelow(folder: string, skipped: readonly string[]): string[] {
-  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-    const path = `${folder}/${entry.name}`;
-    if (entry.isDirectory()) return skipped.includes(entry.name) ? [] : filesBelow(path, skipped);
+  return entriesOf(folder).flatMap(([name, entry]) => {
+    const path = `${folder}/${name}`;
+    if (entry.isDirectory()) return skipped.includes(name) ? [] : filesBelow(path, skipped);
     return entry.isSymbolicLink() && kindOf(path) === 'folder' ? [] : path;
   });
 }
@@ -58,7 +59,7 @@ export function checksumFiles({ paths, cwd, skippedFolders, known }: ChecksumJob
     }
   };
   const add = (path: string): void => {
-    const found = statSync(path);
+    const found = statSync(onDisk(path));
     if (!found.isFile()) throw new Error('it is no regular file');
     const identity = `${found.ino} ${found.size} ${found.mtimeMs} ${found.ctimeMs}`;
     const checksum = known[path]?.[0] === identity ? known[path][1] : md5(path);

@@ -1,4 +1,5 @@
 /** Python's marshal format, version 2. Python reads and writes it in C, ten times sooner than JSON. */
+import { decodePassingSurrogates, encodePassingSurrogates, hasLoneSurrogate } from '../../core/text/surrogates.js';
 import type { Wire } from './operation.js';
 
 const NONE = 0x4e; // N
@@ -53,6 +54,7 @@ export class Encoder {
     if (text.length < 32)
       for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80;) buffer[start + size++] = code;
     if (size < text.length) size = buffer.write(text, start);
+    if (size > text.length && hasLoneSurrogate(text)) size = encodePassingSurrogates(text).copy(buffer, start);
     buffer[this.end] = TEXT;
     this.end = buffer.writeInt32LE(size, this.end + 1) + size;
   }
@@ -94,6 +96,11 @@ export class Encoder {
   }
 }
 
+function textAt(buffer: Buffer, start: number, size: number): string {
+  const text = buffer.toString(undefined, start, start + size);
+  return text.includes('\ufffd') ? decodePassingSurrogates(buffer.subarray(start, start + size)) : text;
+}
+
 /**
  * Most short texts are names that come again and again. One string for each is also hashed only once. Their bytes are
  * kept apart, where comparing them takes one fetch from memory: the length, and then the bytes.
@@ -111,7 +118,7 @@ function shortText(buffer: Buffer, start: number, size: number): string {
   let same = 0;
   while (same < size && shortBytes[place + same] === buffer[start + same]) same++;
   if (same === size && shortBytes[place - 1] === size) return shortTexts[slot]!;
-  const text = buffer.toString(undefined, start, start + size);
+  const text = textAt(buffer, start, size);
   // A text that comes once would push out one that comes often, so only every few are kept.
   if (shortBytes[place - 1] !== 0 && ++strangers % 8) return text;
   shortBytes[place - 1] = size;
@@ -131,7 +138,7 @@ export function decode(buffer: Buffer, start: number): Wire {
       case TEXT: {
         const size = int();
         at += size;
-        return size < SLOT_SIZE ? shortText(buffer, at - size, size) : buffer.toString(undefined, at - size, at);
+        return size < SLOT_SIZE ? shortText(buffer, at - size, size) : textAt(buffer, at - size, size);
       }
       case INT:
         return int();

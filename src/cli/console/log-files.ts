@@ -1,5 +1,5 @@
 /** Where messages and events go besides the console: BB_CONSOLELOG, BB_LOGCONFIG, --events and -w. */
-import { closeSync, mkdirSync, openSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { closeSync, lstatSync, mkdirSync, openSync, symlinkSync, unlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { Level } from '../../core/log.js';
 import type { Setting } from '../../index.js';
@@ -47,7 +47,7 @@ function linkAsLatest(path: string): void {
   const link = join(dirname(path), 'console-latest.log');
   try {
     if (link === path) return;
-    rmSync(link, { force: true });
+    if (lstatSync(link, { throwIfNoEntry: false })) unlinkSync(link);
     symlinkSync(basename(path), link);
   } catch {
     // Some file systems have no links.

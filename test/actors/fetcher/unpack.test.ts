@@ -112,3 +112,41 @@ describe('unpacking', () => {
     expect(list('out')).toEqual([]);
   });
 });
+
+describe.each([
+  ['gz', 'gzip'],
+  ['bz2', 'bzip2'],
+  ['xz', 'xz'],
+  ['zst', 'zstd'],
+  ['lz', 'lzip'],
+])('a .tar.%s', (suffix, program) => {
+  const test = it.skipIf(!has(program));
+  const name = `a.tar.${suffix}`;
+  const prepare = 'mkdir files tree; echo one >tree/a; seq 9999 >tree/b; tar -cf whole tree/a tree/b';
+
+  test.each(['\\r\\n', 'the signature of the vendor'])('is unpacked though "%s" follows its stream', async (tail) => {
+    sh(`${prepare}; { ${program} <whole; printf '${tail}'; } >files/${name}`);
+    await ask('unpack', `file://${name}`);
+    expect([list('out'), read('out/tree/b')]).toEqual([['tree'], read('tree/b')]);
+  });
+
+  test('is refused if its stream is cut or damaged', async () => {
+    sh(`${prepare}; ${program} <whole | head -c -40 >files/${name}`);
+    await expect(ask('unpack', `file://${name}`)).rejects.toThrow('UnpackError');
+    sh(`${program} <whole >files/${name}; printf damage | dd of=files/${name} bs=1 seek=900 conv=notrunc`);
+    await expect(ask('unpack', `file://${name}`)).rejects.toThrow('UnpackError');
+  });
+});
+
+it.skipIf(!has('xz'))('refuses a tarball whose second stream is damaged', async () => {
+  sh(`mkdir files; echo one >a; echo two >b; tar -cf whole a b
+    { head -c 1024 whole | xz; tail -c +1025 whole | xz | tail -c +3; } >files/a.tar.xz`);
+  await expect(ask('unpack', 'file://a.tar.xz')).rejects.toThrow('UnpackError');
+});
+
+it('keeps names that are not UTF-8 in folders, links and their targets', async () => {
+  sh(`mkdir -p files/tree/$'d\\xe9'; cd files; echo text >tree/$'d\\xe9/f\\xff'; ln -s $'d\\xe9' tree/$'l\\xe9'
+    tar -cf a.tar tree`);
+  await ask('unpack', ['file://tree', 'file://a.tar', 'file://tree']);
+  expect(sh(`cat out/tree/$'l\\xe9/f\\xff'; diff -r --no-dereference files/tree out/tree`)).toBe('text');
+});
