@@ -152,6 +152,8 @@ class Composite(BuiltIn):
 
 class Git(Repository, Unchecked):
     kind, unordered = "git", True
+    bitbake_dir = os.path.normpath(os.path.join(__file__, "../../../.."))
+    make_shallow_path = os.path.join(bitbake_dir, "bin", "git-make-shallow")
 
     def cleanup_upon_failure(self) -> bool:
         return False

@@ -8,6 +8,7 @@ import { cut } from './url.js';
 export interface Submodule {
   name: string;
   path: string;
+  /** Empty if the file gives none. */
   url: string;
 }
 
@@ -16,8 +17,8 @@ export function declaredSubmodules(config: string): Submodule[] {
   const settings = new Map(config.split('\0').map((entry) => cut(entry, '\n')));
   return [...settings].flatMap(([key, path]) => {
     const name = /^submodule\.(.+)\.path$/s.exec(key)?.[1];
-    const url = settings.get(`submodule.${name}.url`);
-    return name && url ? [{ name, path, url }] : [];
+    const url = settings.get(`submodule.${name}.url`) ?? '';
+    return name ? [{ name, path, url }] : [];
   });
 }
 

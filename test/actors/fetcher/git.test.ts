@@ -251,3 +251,33 @@ describe.skipIf(!has('git-annex'))('git-annex (needs git-annex)', () => {
     expect(read('out/git/large')).toBe('large');
   });
 });
+
+describe('a failure names its cause', () => {
+  it('lists the branches when the one to follow is gone', async () => {
+    commit('repo', 'file', 'first');
+    sh('git -C repo branch stable; git -C repo branch -m trunk');
+    const asking = ask('latestRevision', local('repo'), { SRCREV: 'f'.repeat(40) }, { details: { name: 'default' } });
+    await expect(asking).rejects.toThrow("named 'main'\nIts branches are: stable, trunk.");
+  });
+
+  it('names each submodule on the way to the one that fails', async () => {
+    for (const name of ['app', 'lib']) commit(name, 'file', name);
+    const SRCREV = addSubmodule('app', 'lib', '../lib', addSubmodule('lib', 'deep', '../absent', '1'.repeat(40)));
+    const asking = ask('download', local('app').replace('git:', 'gitsm:'), { SRCREV });
+    await expect(asking).rejects.toThrow(/submodule lib, from \S+\/lib: in its submodule deep, from \S+\/absent: /);
+  });
+
+  it.each([
+    ['>>>>>>> topic', 'its .gitmodules is damaged'],
+    ['[submodule "lib"]\npath = lib', 'no url for the submodule lib'],
+  ])('refuses the .gitmodules %j only where there are submodules', async (text, fault) => {
+    const url = local('app').replace('git:', 'gitsm:');
+    put('app/.gitmodules', text);
+    await fetchAndUnpack(url, { SRCREV: commit('app', 'file', 'none') });
+    const SRCREV = sh(`cd app; git update-index --add --cacheinfo 160000,${'1'.repeat(40)},lib
+      git commit -qm one; git rev-parse HEAD`);
+    await expect(ask('download', url, { SRCREV })).rejects.toThrow(fault);
+    await ask('clean', url, { SRCREV });
+    expect(fs.existsSync(at(cloneOf('app')))).toBe(false);
+  });
+});

@@ -29,6 +29,20 @@ export async function lackingLfs(repository: Repository): Promise<string[]> {
   return lacking;
 }
 
+/**
+ * The LFS server, unless it follows from the repository's URL. As for git-lfs, lfs.url outranks the remote's setting,
+ * and for each of them git's configuration outranks .lfsconfig. That of HEAD serves a commit that has none.
+ */
+async function namedServer(repository: Repository, revision: string): Promise<string | undefined> {
+  const hasOwn = (await repository.ask('cat-file', '-e', `${revision}:.lfsconfig`)) !== undefined;
+  const file = ['--blob', `${hasOwn ? revision : 'HEAD'}:.lfsconfig`];
+  for (const key of ['lfs.url', 'remote.origin.lfsurl']) {
+    const server = (await repository.ask('config', key)) || (await repository.ask('config', ...file, key));
+    if (server) return server;
+  }
+  return undefined;
+}
+
 /** Takes what is lacking from `nearby`, a local repository, if one is given, and otherwise from upstream. */
 export async function fetchLfs(repository: Repository, nearby?: string): Promise<void> {
   const { job, source } = repository;
@@ -38,8 +52,7 @@ export async function fetchLfs(repository: Repository, nearby?: string): Promise
       await repository.run(['-c', `lfs.url=file://${nearby}`, ...from(`file://${nearby}`)]);
       continue;
     }
-    // A bare repository would use the .lfsconfig of its HEAD, not that of the commit.
-    const server = await repository.ask('config', '--blob', `${revision}:.lfsconfig`, 'lfs.url');
+    const server = await namedServer(repository, revision);
     if (server && !server.startsWith('file:')) job.requireNetwork(server, 'large files');
     await upstream(job, source, 'a download', (url, first, options) =>
       repository.run([...first, ...(server ? ['-c', `lfs.url=${server}`] : []), ...from(url)], options),

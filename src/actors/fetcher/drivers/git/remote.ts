@@ -9,6 +9,7 @@ import { discard, request } from '../../http/request.js';
 import { persisting } from '../../http/retries.js';
 import type { Job } from '../../job.js';
 import type { Transfer } from '../../meter.js';
+import { existingBranches } from './branch-advice.js';
 import { Repository, type GitSource } from './repository.js';
 
 const advertisement = '/info/refs?service=git-upload-pack';
@@ -122,6 +123,7 @@ export async function latestCommit(job: Job, source: GitSource, name: string): P
   const exact = wanted.startsWith('refs/') || source.usehead;
   const tag = `refs/tags/${wanted}`;
   const commit = (exact ? [wanted] : [`refs/heads/${wanted}`, `${tag}^{}`, tag]).find((ref) => refs.has(ref));
-  if (commit === undefined) throw fetchError(`the repository has no branch or tag named '${wanted}'`, source.url);
-  return refs.get(commit) ?? '';
+  if (commit !== undefined) return refs.get(commit) ?? '';
+  const advice = existingBranches(refs.keys(), wanted);
+  throw fetchError(`the repository has no branch or tag named '${wanted}'\n${advice}`, source.url);
 }

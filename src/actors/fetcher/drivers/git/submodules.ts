@@ -1,7 +1,8 @@
 /** gitsm://. Each submodule is a source of its own, with the same mirrors and the same network rules. */
 import { dirname, join } from 'node:path';
 import { Level } from '../../../../core/log.js';
-import { pinsOf } from '../../../../core/sources/schemes/git.js';
+import { failed, fetchError } from '../../../../core/sources/failure.js';
+import { pinsOf, remoteUrl } from '../../../../core/sources/schemes/git.js';
 import type { GitKind } from '../../../../core/sources/source.js';
 import { declaredSubmodules, submoduleUrl } from '../../../../core/sources/submodules.js';
 import { clean, obtain, unpack } from '../../fetching.js';
@@ -19,18 +20,29 @@ interface Pinned {
   source: GitSource;
 }
 
+/** The commit's .gitmodules as git lists it. A damaged one matters only if the commit has submodules. */
+async function gitmodulesAt(repository: Repository, revision: string): Promise<string> {
+  const blob = `${revision}:.gitmodules`;
+  if ((await repository.ask('cat-file', '-e', blob)) === undefined) return '';
+  return repository.run(['config', '--null', '--list', '--blob', blob]).catch(async (error) => {
+    if (!failed(error)) throw error;
+    if (!/^160000 /m.test(await repository.run(['ls-tree', '-r', '-d', revision]))) return '';
+    throw fetchError(`its .gitmodules is damaged: ${error.message.split('\n')[0]}`, repository.source.url);
+  });
+}
+
 async function pinnedIn(repository: Repository): Promise<Pinned[]> {
   const { job, source: parent } = repository;
   const found: Pinned[] = [];
   for (const { revision } of pinsOf(parent)) {
-    const config = await repository.ask('config', '--null', '--list', '--blob', `${revision}:.gitmodules`);
-    for (const submodule of declaredSubmodules(config ?? '')) {
+    for (const submodule of declaredSubmodules(await gitmodulesAt(repository, revision))) {
       const { name, path } = submodule;
       const commit = /^160000 commit (\w+)/.exec((await repository.ask('ls-tree', revision, '--', path)) ?? '')?.[1];
       if (!commit) {
         job.log(Level.debug, `The submodule ${name} is declared, but ${revision} does not have it`);
         continue;
       }
+      if (!submodule.url) throw fetchError(`its .gitmodules has no url for the submodule ${name}`, parent.url);
       const variables = { [`SRCREV_${name}`]: commit, SRCREV_FORMAT: name };
       const [source] = await job.describe(parent, [submoduleUrl(submodule, parent)], variables);
       found.push({ name, source: source as GitSource });
@@ -52,7 +64,15 @@ async function submodulesOf(job: Job, source: GitSource): Promise<GitSource[]> {
 
 /** A submodule's own premirrors may use the network even at the stage where its parent may not. */
 async function obtainSubmodules(job: Job, source: GitSource): Promise<void> {
-  for (const submodule of await submodulesOf(job, source)) await obtain(job.under(), submodule);
+  for (const submodule of await submodulesOf(job, source)) {
+    await obtain(job.under(), submodule).catch((error) => {
+      if (!failed(error, 'FetchError')) throw error;
+      throw fetchError(
+        `in its submodule ${submodule.parm.name}, from ${remoteUrl(submodule)}: ${error.message}`,
+        source.url,
+      );
+    });
+  }
 }
 
 export const gitsm: Driver<GitKind> = {
@@ -88,7 +108,8 @@ export const gitsm: Driver<GitKind> = {
     await checkout.runUnbound([...lfsFrom(checkout), 'submodule', 'update', '--recursive', '--no-fetch']);
   },
   async remove(job, source) {
-    await clean(job, await submodulesOf(job, source));
+    // A repository whose submodules cannot be read can still be removed.
+    await clean(job, await submodulesOf(job, source).catch((error) => (job.setback(error), [])));
     await git.remove(job, source);
   },
   async implied(job, source) {
