@@ -10,6 +10,7 @@ import {
 } from '../index.js';
 import { adviceOnTools } from './console/host-tools.js';
 import { Reporter, type Verbosity } from './console/reporter.js';
+import { StillAlive } from './console/still-alive.js';
 import { onStandardError, type Screen, Terminal } from './console/terminal.js';
 import { tuneV8 } from './v8-tuning.js';
 
@@ -51,9 +52,10 @@ export async function withDirectory(
   const stopping = new AbortController();
   const stop = (): void => void (stopping.abort(), directory.close());
   const output = screen ?? new Terminal(stop);
-  const terminal = leavesOutput ? onStandardError(output) : output;
+  const stillAlive = new StillAlive(leavesOutput ? onStandardError(output) : output);
+  const terminal = stillAlive.screen;
   const reporter = new Reporter(terminal, verbosity);
-  const listeners: Attached['listeners'] = [tuneV8()];
+  const listeners: Attached['listeners'] = [tuneV8(), (event) => stillAlive.note(event)];
   const loans: Promise<unknown>[] = [];
   const advice = new Set<string>();
   let isRunningTasks = false;
@@ -104,6 +106,7 @@ export async function withDirectory(
       reporter.say(Level.error, `Convect failed, which is a fault of its own: ${(error as Error).stack}`);
   }
   await directory.close();
+  stillAlive.stop();
   await Promise.all(loans);
   for (const text of advice) reporter.say(Level.note, text);
   reporter.summarise();

@@ -20,7 +20,8 @@ const MOST_FAILED_FILES = 50;
 
 export type { Recipes };
 
-async function checkDiscovery(session: Session, mc: string, { dangling, empty }: Discovery): Promise<boolean> {
+async function checkDiscovery(session: Session, mc: string, discovery: Discovery): Promise<boolean> {
+  const { dangling, advice, empty } = discovery;
   const { log } = session.bus;
   for (const { name, pattern } of empty)
     log(Level.warn, `No bb files in ${mc || 'default'} matched BBFILE_PATTERN_${name} '${pattern}'`);
@@ -29,7 +30,7 @@ async function checkDiscovery(session: Session, mc: string, { dangling, empty }:
   const isTolerated = toBoolean(lenient.value, lenient.name);
   log(
     isTolerated ? Level.warn : Level.error,
-    [`No recipes in ${mc || 'default'} available for:`, ...dangling].join('\n  '),
+    [`No recipes in ${mc || 'default'} available for:`, ...dangling.map((file) => `  ${file}`), ...advice].join('\n'),
   );
   return isTolerated;
 }

@@ -48,6 +48,13 @@ export class Footer {
     }
   }
 
+  /** The running tasks, for output that has no width to keep to. */
+  taskList(): string[] {
+    return [...this.running.values()].map(({ pn, name, since, pid, progress }) =>
+      [`${elapsed(since).padStart(7)} `, pn, name, progress, pid && `(pid ${pid})`].filter(Boolean).join(' '),
+    );
+  }
+
   lines(columns: number, rows: number): string[] {
     const { step, counts } = this;
     const lines = step ? [bar(step.label, step.done, step.total, columns)] : [];

@@ -6,6 +6,7 @@ import { fileNameOf } from '../text/paths.js';
 import { compilePythonPattern, PatternError } from '../text/python-pattern.js';
 import { words } from '../text/words.js';
 import { type Collection, collectionFinder } from './collections.js';
+import { adviceOnAppends } from './dangling-appends.js';
 import { placeOf } from './settings.js';
 
 export interface Finder {
@@ -24,6 +25,8 @@ export interface Discovery {
   /** Every append, and those of them that no recipe takes. */
   readonly appends: readonly string[];
   readonly dangling: readonly string[];
+  /** Which versions there are of the recipes that those were meant for. */
+  readonly advice: readonly string[];
   /** The collections that should hold recipes and hold none. */
   readonly empty: readonly Collection[];
 }
@@ -106,6 +109,7 @@ export function discover(store: Store, mc: string, collections: readonly Collect
       };
     });
   const applied = new Set(recipes.flatMap((recipe) => recipe.appends));
+  const dangling = appends.filter((append) => !applied.has(append));
   const used = new Set([...recipes.map(({ layer }) => layer), ...appends.map((file) => collectionOf(file)?.name)]);
   const mayBeEmpty = ({ name, pattern }: Collection): boolean =>
     !pattern || store.text(`BBFILE_PATTERN_IGNORE_EMPTY_${name}`) === '1';
@@ -113,7 +117,8 @@ export function discover(store: Store, mc: string, collections: readonly Collect
     recipes,
     masked: all.length - files.length,
     appends,
-    dangling: appends.filter((append) => !applied.has(append)),
+    dangling,
+    advice: adviceOnAppends(dangling, all, isMasked),
     empty: collections.filter((collection) => !used.has(collection.name) && !mayBeEmpty(collection)),
   };
 }
