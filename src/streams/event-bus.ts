@@ -1,6 +1,7 @@
 /** Carries events to their subscribers, and lets a slow one hold the engine back. */
 import { type Observable, Subject } from 'rxjs';
 import { Level, type Log } from '../core/log.js';
+import { withoutCredentials } from '../core/text/secrets.js';
 import type { EngineEvent } from './events.js';
 
 export class EventBus {
@@ -16,6 +17,8 @@ export class EventBus {
 
   emit(event: EngineEvent): void {
     if (event.type === 'log') {
+      // The console, its log, the events, the kept runs and the report all get their messages from here.
+      event = { ...event, text: withoutCredentials(event.text) };
       const isOnce = event.level === Level.warnOnce || event.level === Level.errorOnce;
       if (event.level >= Level.errorOnce) this.errors++;
       const said = event.level === Level.warnOnce ? this.warnedOnce : this.failedOnce;

@@ -1,11 +1,7 @@
 """What fetching raises."""
 from __future__ import annotations
 
-import re
-
-
-def without_credentials(text: str) -> str:
-    return re.sub(r"(;pswd=)[^;\s]*", r"\1***", re.sub(r"(://[^\s/:@;]*:)[^\s/;]*@", r"\1***@", text))
+from convect.secrets import without_credentials
 
 
 class BBFetchException(Exception):

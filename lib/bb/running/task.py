@@ -11,7 +11,7 @@ from typing import Any, Iterator
 
 import bb
 from bb.running import functions, reads, shell
-from convect import engine, failures, traces
+from convect import engine, failures, secrets, traces
 
 
 class _LogFile(logging.StreamHandler):
@@ -23,6 +23,9 @@ class _LogFile(logging.StreamHandler):
         if record.levelno >= logging.ERROR:
             self.explained = not getattr(record, "forcelog", False)
         super().emit(record)
+
+    def format(self, record: logging.LogRecord) -> str:
+        return secrets.without_credentials(super().format(record))
 
 
 def _set_priorities(d: Any, niceness: str | None, setting: str | None) -> None:

@@ -1,7 +1,8 @@
 /** A thread of the fetcher pool. */
 import { setMaxListeners } from 'node:events';
 import { wrap, type Endpoint } from 'comlink';
-import { failed, fetchError, withoutCredentials } from '../../core/sources/failure.js';
+import { failed, fetchError } from '../../core/sources/failure.js';
+import { withoutCredentials } from '../../core/text/secrets.js';
 import { perform } from './actions.js';
 import { driverOf } from './drivers/all.js';
 import { Job } from './job.js';

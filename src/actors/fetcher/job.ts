@@ -1,9 +1,10 @@
 /** One request as a thread sees it: its rules, and the ways to reach the task, the locks and the network. */
 import { resolve } from 'node:path';
 import type { Remote } from 'comlink';
-import { failed, fetchError, SourceError, withoutCredentials, type Failure } from '../../core/sources/failure.js';
+import { failed, fetchError, SourceError, type Failure } from '../../core/sources/failure.js';
 import { hostOf, requireNetwork, type Environment, type Policy } from '../../core/sources/policy.js';
-import { unquote } from '../../core/sources/url.js';
+import { cut, unquote } from '../../core/sources/url.js';
+import { withoutCredentials } from '../../core/text/secrets.js';
 import { Disk } from './disk.js';
 import type { Driver } from './drivers/driver.js';
 import { Meter } from './meter.js';
@@ -20,6 +21,14 @@ interface Shared {
   driverOf(source: Known): Driver;
 }
 
+/** A program may repeat a password in a form of its own, where no pattern would find it. */
+const passwordOf = ({ pswd, user }: Known) => pswd || cut(user, ':')[1];
+
+function proxyPasswords(env: Environment): string[] {
+  const proxies = Object.entries(env).filter(([name]) => /_proxy$/i.test(name));
+  return proxies.map(([, proxy = '']) => /^(?:\w+:\/\/)?[^:]*:(?!\/\/)(.*)@/.exec(proxy)?.[1] ?? '');
+}
+
 export class Job {
   private constructor(
     private readonly shared: Shared,
@@ -33,7 +42,7 @@ export class Job {
     const meter = new Meter((percent, rate) => void desk.tell('progress', [percent, rate]));
     // Pseudo can make ssh hang, and would not see the files that this thread moves.
     const env = { ...task.env, ...policy.exported, PSEUDO_DISABLED: '1' };
-    const secrets = new Set([policy.azureSignature.slice(1), ...sources.map((source) => source.pswd)]);
+    const secrets = new Set([policy.azureSignature.slice(1), ...sources.map(passwordOf), ...proxyPasswords(env)]);
     const disk = new Disk(task.umask, task.cwd);
     return new Job({ request, desk, signal, meter, disk, env, secrets, driverOf }, policy, []);
   }
@@ -102,7 +111,7 @@ export class Job {
     type Described = { source: Known } | { failure: Failure };
     return (await this.ask<Described[]>('describe', about.id, urls, variables ?? null)).map((each) => {
       if ('failure' in each) throw new SourceError(each.failure);
-      this.shared.secrets.add(each.source.pswd);
+      this.shared.secrets.add(passwordOf(each.source));
       return each.source;
     });
   }

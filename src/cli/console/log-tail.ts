@@ -1,5 +1,6 @@
 /** The end of a failed task's log, which may be far larger than memory. */
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { withoutCredentials } from '../../core/text/secrets.js';
 
 const MOST_BYTES = 16 << 20;
 
@@ -15,7 +16,8 @@ export function logTail(path: string, mostLines: number | undefined): string[] |
       .split('\n');
     if (lines.at(-1) === '') lines.pop();
     if (size > buffer.length) lines[0] = '[earlier output is in the file]';
-    return mostLines ? lines.slice(-mostLines) : lines;
+    // What a task's programs print goes to its log as it is.
+    return (mostLines ? lines.slice(-mostLines) : lines).map(withoutCredentials);
   } catch {
     return undefined;
   } finally {

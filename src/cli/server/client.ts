@@ -8,6 +8,7 @@ import { patientDialling } from '../../actors/connecting.js';
 import { entryFile } from '../../actors/home.js';
 import { parseAddress, shortSocketName } from '../../actors/services/wire/address.js';
 import { Level } from '../../core/log.js';
+import { withoutCredentials } from '../../core/text/secrets.js';
 import { Terminal } from '../console/terminal.js';
 import type { Options } from '../options.js';
 import { socketOf } from './place.js';
@@ -182,7 +183,7 @@ export async function useServer(
   try {
     return await client.perform(name, args);
   } catch (error) {
-    client.terminal.message(Level.error, (error as Error).message);
+    client.terminal.message(Level.error, withoutCredentials((error as Error).message));
     return 1;
   }
 }

@@ -1,6 +1,7 @@
 // What the commands of the hash and PR services have in common.
 import { InvalidArgumentError } from 'commander';
 import { Level, type Log } from '../../core/log.js';
+import { withoutCredentials } from '../../core/text/secrets.js';
 
 const thresholds: Record<string, number> = {
   DEBUG: Level.debug,
@@ -18,7 +19,7 @@ export function logAbove(levelName: string, write: (text: string) => void): Log 
     throw new Error(`'${levelName}' is not a log level. Use DEBUG, INFO, WARNING, ERROR or CRITICAL`);
   }
   return (level, text) => {
-    if (level >= threshold) write(text);
+    if (level >= threshold) write(withoutCredentials(text));
   };
 }
 
@@ -43,7 +44,7 @@ export async function reportingFailure(main: () => Promise<unknown>): Promise<vo
   try {
     await main();
   } catch (error) {
-    console.error(`ERROR: ${(error as Error).message}`);
+    console.error(`ERROR: ${withoutCredentials((error as Error).message)}`);
     process.exitCode = 1;
   }
 }

@@ -1,4 +1,7 @@
 /** The failures of fetching. Each names the class in bb.fetch2 that Python raises for it, and its arguments. */
+import { withoutCredentials } from '../text/secrets.js';
+
+export { withoutCredentials };
 
 export type FailureType =
   | 'BBFetchException'
@@ -48,7 +51,10 @@ export function missingParameter(name: string, url: string): SourceError {
   return new SourceError({ type: 'MissingParameterError', reason: `it needs ;${name}=`, args: [name, url] });
 }
 
-export function malformedUrl(url: string, why: string): SourceError {
+export function malformedUrl(url: string, fault: string): SourceError {
+  // A password with such a character is read as a port or a parameter, which the fault may quote.
+  const spillsOver = /^[^/]*\/\/[^/:;[]*:(?!\d*[/;?#])[^/;?#@]*[/;?#].*(@|%40)/.test(url);
+  const why = spillsOver ? 'in a password, write %2F for "/", %3B for ";", %3F for "?" and %23 for "#"' : fault;
   return new SourceError({ type: 'MalformedUrl', reason: why, args: [url, `${url} is not a valid URL: ${why}`] });
 }
 
@@ -59,12 +65,4 @@ export function networkAccess(url: string, purpose: string): SourceError {
 export function untrustedUrl(url: string, host: string): SourceError {
   const reason = `${host} is not in BB_ALLOWED_NETWORKS`;
   return new SourceError({ type: 'UntrustedUrl', reason, args: [url, `${url} may not be used: ${reason}`] });
-}
-
-/** Masks passwords and the signatures of signed URLs. */
-export function withoutCredentials(text: string): string {
-  return text
-    .replace(/(:\/\/[^\s/:@;]*:)[^\s/;]*@/g, '$1***@')
-    .replace(/(;pswd=)[^;\s]*/g, '$1***')
-    .replace(/([?&](?:sig|[\w-]*(?:signature|token))=)[^&;\s]*/gi, '$1***');
 }

@@ -1,6 +1,5 @@
 import { expect, it } from 'vitest';
 import { decodeStamp, encodeStamp } from '../../../src/core/sources/done-stamp.js';
-import { withoutCredentials } from '../../../src/core/sources/failure.js';
 import { mirrorUrl, readMirrors } from '../../../src/core/sources/mirrors.js';
 import { hostOf, revisionStore } from '../../../src/core/sources/policy.js';
 import { proxyFor } from '../../../src/core/sources/proxies.js';
@@ -52,12 +51,6 @@ it.each([
   ['https://a.invalid/', '', undefined],
 ])('reaches %s, with no_proxy "%s", through %s', (url, no_proxy, proxy) => {
   expect(proxyFor(new URL(url), { HTTP_PROXY: 'proxy:3128', no_proxy })).toBe(proxy);
-});
-
-it('masks passwords and signatures', () => {
-  expect(withoutCredentials('http://u:p@ss@h/a?sv=1&sig=x%2B;pswd=y;name=n git://git@h:22/r')).toBe(
-    'http://u:***@h/a?sv=1&sig=***;pswd=***;name=n git://git@h:22/r',
-  );
 });
 
 it('reads nothing from any part of a stamp', () => {
