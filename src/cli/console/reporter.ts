@@ -140,10 +140,7 @@ export class Reporter {
   say(level: number, text: string, domain?: string, isRoutine = false): void {
     if (level >= Level.errorOnce) this.errors++;
     else if (level >= Level.warnOnce && domain !== RELEASE_DOMAIN) this.warnings++;
-    const message = { level, text, domain, isRoutine };
-    if (this.backlog && this.backlog.length < BACKLOG_LIMIT) this.backlog.push(message);
-    this.console.message(message);
-    for (const log of this.logs) log.message(message);
+    this.pass({ level, text, domain, isRoutine });
   }
 
   /** The lines that end the output. */
@@ -160,6 +157,17 @@ export class Reporter {
     const counted = plural(this.errors, 'was % ERROR message', 'were % ERROR messages');
     if (this.errors) lines.push(`Summary: There ${counted}, returning a non-zero exit code.`);
     if (lines.length) this.inform(`\n${lines.join('\n')}`);
+  }
+
+  private pass(message: Message): void {
+    if (this.backlog && this.backlog.length < BACKLOG_LIMIT) this.backlog.push(message);
+    this.console.message(message);
+    for (const log of this.logs) log.message(message);
+  }
+
+  /** A line about a failure whose cause was counted already. BitBake's summary leaves these out too. */
+  private follow(level: number, text: string): void {
+    this.pass({ level, text, domain: undefined, isRoutine: false });
   }
 
   private inform(text: string): void {
@@ -183,8 +191,8 @@ export class Reporter {
   private showEnd({ task, status, logFile, isExplained }: BuildEvent<'task-ended'>): void {
     const log = logFile && existsSync(logFile) ? logFile : undefined;
     if (status !== 0 && log) {
-      if (task.isSetscene) this.say(Level.warn, `Logfile for failed setscene task is ${log}`);
-      else this.say(Level.error, `Logfile of failure stored in: ${log}`);
+      if (task.isSetscene) this.follow(Level.warn, `Logfile for failed setscene task is ${log}`);
+      else this.follow(Level.error, `Logfile of failure stored in: ${log}`);
       const lines =
         this.failedLogs.isShown && !isExplained && !task.isSetscene
           ? logTail(log, this.failedLogs.mostLines)
@@ -196,8 +204,8 @@ export class Reporter {
     this.titles.delete(task.id);
     if (status === 0) return;
     const failure = `(${task.id}) failed with exit code '${status}'`;
-    if (task.isSetscene) return this.say(Level.warn, `Setscene task ${failure} - real task will be run instead`);
+    if (task.isSetscene) return this.follow(Level.warn, `Setscene task ${failure} - real task will be run instead`);
     this.failures.set(task.id, log);
-    this.say(Level.error, `Task ${failure}`);
+    this.follow(Level.error, `Task ${failure}`);
   }
 }
