@@ -1,5 +1,5 @@
 /** A repository's bare clone in DL_DIR, filled from a tarball, a mirror's clone or upstream. */
-import { lstatSync, readdirSync, realpathSync } from 'node:fs';
+import { lstatSync, readdirSync, realpathSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Level } from '../../../../core/log.js';
 import { failed, fetchError } from '../../../../core/sources/failure.js';
@@ -50,11 +50,24 @@ async function addFrom(clone: Repository, other: string): Promise<void> {
   }
 }
 
+/** People who fill a mirror by hand may pack a checkout, which BitBake takes too. */
+async function makeBare(clone: Repository, draft: string): Promise<void> {
+  const { disk, policy } = clone.job;
+  if (disk.exists(join(draft, 'objects')) && disk.exists(join(draft, 'HEAD'))) return;
+  if (!lstatSync(join(draft, '.git'), { throwIfNoEntry: false })?.isDirectory()) return;
+  await disk.scratch(policy.downloads, (scratch) => {
+    const checkout = join(scratch, 'checkout');
+    renameSync(draft, checkout);
+    return clone.runUnbound(['clone', '--bare', '--mirror', '--', checkout, draft], { cwd: scratch });
+  });
+}
+
 async function addFromTarball(clone: Repository): Promise<void> {
   const { job, source, folder } = clone;
   const open = (into: string) => unpackTarball(job, source.fullmirror, into);
   try {
-    if (!job.disk.exists(folder)) await job.disk.produce(folder, open);
+    if (!job.disk.exists(folder))
+      await job.disk.produce(folder, (draft) => open(draft).then(() => makeBare(clone, draft)));
     else await job.disk.scratch(job.policy.downloads, (scratch) => open(scratch).then(() => addFrom(clone, scratch)));
   } catch (error) {
     job.log(Level.warn, `${source.fullmirror} is of no use: ${job.setback(error).message}`);
