@@ -5,7 +5,7 @@ import logging
 import sys
 from collections import namedtuple
 
-from convect import submodules as _submodules
+from convect import lacking as _lacking, submodules as _submodules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if sys.version_info < (3, 9):
     raise RuntimeError("Convect needs Python 3.9 or later")
 
 _submodules.offer()
+_lacking.explain_in_scripts()
 
 # The BitBake release that Convect stands in for. convect.release sets it to the one that is followed.
 __version__ = "2.18.0"
@@ -95,8 +96,8 @@ fetch = sys.modules["bb.fetch"] = fetch2
 
 def __getattr__(name: str) -> Any:
     """Layers use most modules of bb without importing them."""
-    if name in ("cache", "codeparser", "command", "compress", "cooker", "cookerdata", "filter", "methodpool",
-                "persist_data", "process", "progress", "providers", "siggen", "ui"):
+    if name in ("asyncrpc", "cache", "codeparser", "command", "compress", "cooker", "cookerdata", "filter",
+                "methodpool", "persist_data", "process", "progress", "providers", "siggen", "ui"):
         from importlib import import_module
         return import_module(f"bb.{name}")
     raise AttributeError(f"module 'bb' has no attribute {name!r}")

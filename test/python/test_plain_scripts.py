@@ -96,6 +96,16 @@ class PlainScripts(unittest.TestCase):
         """)
         self.assertEqual(output, "found\n")
 
+    def test_a_lacking_name_is_said_to_be_so_below_its_place(self):
+        self.assertRegex(self.run_script("bb.utils.frobnicate()"),
+                         r'(?s)script.py", line 2.*\nConvect lacks bb.utils.frobnicate\.')
+
+    def test_it_scans_shell_code(self):
+        output = self.run_script("""
+            print(bb.codeparser.ShellParser("f", bb.logger).parse_shell("if true; then make; fi") >= {"make"})
+        """)
+        self.assertEqual(output, "True\n")
+
     def test_tinfoil_can_follow(self):
         for name, text in {"conf/bblayers.conf": 'BBPATH = "${TOPDIR}"\nBBLAYERS = "${TOPDIR}"', "conf/layer.conf": "",
                            "conf/bitbake.conf": 'B = "configured"', "classes/base.bbclass": ""}.items():

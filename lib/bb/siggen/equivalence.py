@@ -25,13 +25,13 @@ _Base: Any = object
 class SignatureGeneratorUniHashMixIn(_Base):
     server: str
     method: str
+    _silent_until = 0.0
 
     def __init__(self, data: Any) -> None:
         self.extramethod: dict[str, str] = {}
         self.username = self.password = None
         self._connection: tuple[int, Any] | None = None
         self._known_to_exist: set[str] = set()
-        self._silent_until = 0.0
         self._unihash_file = unihash_file.path_for(data)
         # What that file holds, once a build has needed it.
         self._remembered: unihash_file.Unihashes | None = None

@@ -7,6 +7,7 @@ import { requireNetwork, revisionStore } from '../../core/sources/policy.js';
 import { localSearches, recipeRevisions, type NamedRevision } from '../../core/sources/recipe-sources.js';
 import type { Basics, BuiltInKind, Recipe, Source } from '../../core/sources/source.js';
 import { markFloating, revisionKey, wantedRevision } from '../../core/sources/wanted-revision.js';
+import { fileNameOf } from '../../core/text/paths.js';
 import { Level } from '../../core/log.js';
 import { Raise, type Caller, type Operation, type Wire } from '../python/operation.js';
 
@@ -55,10 +56,10 @@ function checksumFileList(recipe: Asking, takenOver: boolean): string {
   const isFatal = missing.length > 0 && recipe.vars.release.missingLocalFileRefused;
   for (const [url, { tried }] of missing) {
     const places = tried.map((path) => `\n  ${path}`).join('');
-    recipe.log(
-      isFatal ? Level.error : Level.warn,
-      `${recipe.vars.text('PN')}: SRC_URI lists ${url}, which is in none of:${places}`,
-    );
+    // oe-selftest looks for the first sentence.
+    const entry = `${recipe.vars.text('PN')} SRC_URI entry ${fileNameOf(tried.at(-1) ?? url)}`;
+    const text = `Unable to get checksum for ${entry}: file could not be found. ${url} is in none of:${places}`;
+    recipe.log(isFatal ? Level.error : Level.warn, text);
   }
   if (isFatal) throw new Raise('bb.BBHandledException', []);
   return searches.flatMap(([, search]) => checksumEntries(search)).join(' ');

@@ -1,5 +1,5 @@
 /**
- * The datastores of a script that uses bb.tinfoil. The script's own process is their Python, as a task's is, so it gets
+ * The datastores of a script that imports bb. The script's own process is their Python, as a task's is, so it gets
  * the layers' libraries and can keep objects in variables. They owe nothing to the workspace that parses and builds,
  * and stay usable when that is closed or opened afresh.
  */
@@ -132,7 +132,7 @@ export class ScriptDatastores {
         python.handles.bind(handle, finalised(this.evaluator, configuration, recipe));
       }),
     'script.commandsIn': (_, name: string, text: string) =>
-      shellCalls(text, this.store('').release, nameOf(name), new Map()).map((called) => called.text),
+      shellCalls(text, this.evaluator.host.release, nameOf(name), new Map()).map((called) => called.text),
     'script.forgetFiles': () => this.found.clear(),
     'script.files': (_, mc: string) => {
       const { recipes, appends } = this.discovery(mc);

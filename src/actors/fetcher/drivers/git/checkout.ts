@@ -85,7 +85,7 @@ export async function checkOut(job: Job, source: GitSource, { root, update }: Pl
     throw unpackError(`${clone.folder} has no ${missing}${tarball}. Fetch it first.`, source.url);
   }
   if (update && job.disk.exists(folder)) {
-    if (source.shallow) throw unpackError('A shallow checkout cannot be updated in place', source.url);
+    if (source.shallow) throw unpackError('A shallow clone cannot be updated in place', source.url);
     await rebase(checkout, clone);
     return checkout;
   }
