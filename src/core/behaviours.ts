@@ -120,6 +120,8 @@ export const BEHAVIOURS = {
   plainNpmFileNames: { since: ['4.3'], file: 'fetch2/npm.py', added: 'name.lower()' },
   /** It keeps the @ of a scope. */
   scopedNpmFileNames: { since: ['5.1'], file: 'fetch2/npm.py', added: 'a-z0-9@' },
+  /** A shrinkwrap file's packages go where everything is unpacked. They went to S. */
+  shrinkwrapInUnpackFolder: { since: ['5.1'], file: 'fetch2/npmsw.py', added: 'destdir = rootdir' },
   /** A shallow clone is limited by a depth or by revisions, and not by both. */
   shallowDepthOrRevisions: { since: ['5.1'], file: GIT, added: 'shallow-exclude' },
   /** A shallow tarball is fetched without a full clone. */

@@ -6,7 +6,6 @@ import type { Store } from '../../core/data/store.js';
 import { Foreign } from '../../core/data/value.js';
 import { ANONYMOUS_LIST } from '../../core/recipe/definitions.js';
 import { BASE_FILE_LIST, DEFERRED_LIST } from '../../core/recipe/reader.js';
-import { releaseOf } from '../../core/release.js';
 import { sorted, words } from '../../core/text/words.js';
 import { contentState, digestOf, withoutLineNumbers } from '../file-state.js';
 import type { Evaluator } from '../python/evaluator.js';
@@ -148,6 +147,6 @@ export function fingerprintOf(
     fingerprint: JSON.stringify(fingerprint),
     ignoredPrint,
     ignoredValues: Object.fromEntries(clockLike.map(({ name, content }) => [name, String(content)])),
-    pythonPrint: digestOf(JSON.stringify([releaseOf(store), moduleStates, plainData, doubtfulData])),
+    pythonPrint: digestOf(JSON.stringify([store.release, moduleStates, plainData, doubtfulData])),
   };
 }

@@ -26,6 +26,8 @@ export type Policy = NetworkRules & {
   release: Release;
   /** The folder that a git checkout gets when its URL names none. */
   gitFolder: string;
+  /** The same for the packages of a shrinkwrap file. */
+  shrinkwrapFolder: string;
   /** NAME-VERSION of the recipe, which tells its own crate from those it uses. */
   ownCrate: string;
   /** What fetch commands get on top of the task's environment. */
@@ -65,6 +67,7 @@ export function readPolicy(vars: Variables, exported: Environment): Policy {
     useHomeNpmrc: vars.text('BB_USE_HOME_NPMRC') === '1',
     release,
     gitFolder: (release.defaultGitFolder && vars.text('BB_GIT_DEFAULT_DESTSUFFIX')) || 'git',
+    shrinkwrapFolder: (!release.shrinkwrapInUnpackFolder && vars.text('S')) || '.',
     ownCrate: vars.text('BP') ?? '',
     exported,
   };

@@ -75,7 +75,7 @@ function decode(url: string): Address {
 
 /**
  * Splits on punctuation alone, so that each part may be a regular expression and a query stays in the path. This is
- * how mirror entries are read, and how BitBake 2.8 reads every URL.
+ * how mirror entries are read, and how a release without `strictUrls` reads every URL.
  */
 export function decodeLoosely(url: string): Address {
   const [plain, parameters] = cut(url, ';');

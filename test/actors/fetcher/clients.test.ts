@@ -99,6 +99,12 @@ describe('packages', () => {
     expect(list('out')).toContain('npm-shrinkwrap.json');
   });
 
+  it('of a shrinkwrap file go to S up to Yocto 5.0', async () => {
+    const file = put('lock.json', JSON.stringify({ packages: {} }));
+    await fetchAndUnpack(`npmsw://${file}`, { CONVECT_FOLLOW: '5.0.19', S: file.replace('lock.json', 'out/source') });
+    expect(list('out/source')).toEqual(['npm-shrinkwrap.json']);
+  });
+
   it("are checked against the go command's own hash", async () => {
     const zip = zipSync({ 'm@v1/z.go': Buffer.from('z'), 'm@v1/a.go': Buffer.from('a') });
     const { url } = await serve((_, response) => response.end(zip));

@@ -139,10 +139,10 @@ describe('the clone in DL_DIR', () => {
 });
 
 describe('checkouts', () => {
-  it('of several names have each branch, for layers of BitBake 2.8', async () => {
+  it('of several names have each branch, in Yocto 5.0', async () => {
     const SRCREV_one = commit('repo', 'file', 'first');
     sh('git -C repo checkout -qb meta');
-    const settings = { __BB_RELEASE: '2.8', SRCREV_one, SRCREV_two: commit('repo', 'file', 'second') };
+    const settings = { CONVECT_FOLLOW: '5.0.19', SRCREV_one, SRCREV_two: commit('repo', 'file', 'second') };
     const url = local('repo', ',meta;name=one,two');
     await fetchAndUnpack(url, { ...settings, BB_GIT_DEFAULT_DESTSUFFIX: 'unheeded' });
     expect([read('out/git/file'), sh('git -C out/git show origin/meta:file')]).toEqual(['first', 'second']);

@@ -10,7 +10,7 @@ export function variables(values: Values): Variables {
   const expand = (text: string): string => text.replace(/\$\{(\w+)\}/g, (whole, name) => get(name) ?? whole);
   const get = (name: string) => values[name] && expand(values[name]);
   return {
-    release: followRelease(values.CONVECT_FOLLOW ?? (values.__BB_RELEASE ? '5.0.19' : '6.0.2'))!.release,
+    release: followRelease(values.CONVECT_FOLLOW ?? '6.0.2')!.release,
     text: get,
     rawText: (name) => values[name],
     flagText: (name, flag) => get(`${name}[${flag}]`),

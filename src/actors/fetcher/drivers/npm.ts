@@ -94,7 +94,7 @@ export const npmsw = driver<'npmsw'>({
   place: (job, source, placing) =>
     unpacking(source, async () => {
       refuseUpdate(source, placing);
-      const root = folderFor(job, placing.root, source.parm.destsuffix ?? '.');
+      const root = folderFor(job, placing.root, source.parm.destsuffix ?? job.policy.shrinkwrapFolder);
       job.tell('placed', source.id, 'npm-shrinkwrap', root);
       await copyInto(job, job.disk.absolute(source.shrinkwrap_file), root, 'npm-shrinkwrap.json');
       const described = await dependenciesOf(job, source);
