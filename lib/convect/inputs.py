@@ -37,6 +37,8 @@ _real_paths: dict[str, tuple[str, bool]] = {}
 _looks: dict[tuple[Callable[[str], Any], str], Any] = {}
 # What this recipe has itself written to, or removed.
 _written: set[str] = set()
+# Where it has run programs.
+_folders: set[str] = set()
 
 
 def _report(*message: str) -> None:
@@ -86,6 +88,15 @@ def _describe_program(command: Any) -> str:
     return "the program `" + " ".join(shown[2:] if shown[1:2] == ["-c"] and shown[0].endswith("sh") else shown) + "`"
 
 
+def _note_folders(words: Any, cwd: Any) -> None:
+    """Where a program runs is the best guess at what it reads. Some go there by themselves, with `cd` or `-C`."""
+    words = list(words) if isinstance(words, (list, tuple)) else []
+    words = words[2].split() if words[1:2] == ["-c"] and isinstance(words[-1], str) and len(words) == 3 else words
+    for folder in (cwd, *(after for word, after in zip(words, words[1:]) if word in ("-C", "cd"))):
+        if folder and isinstance(folder, (str, bytes, os.PathLike)):
+            _folders.add(os.path.abspath(os.path.join(os.fsdecode(cwd or "."), os.fsdecode(folder))))
+
+
 def _audit(event: str, args: tuple[Any, ...]) -> None:
     if event in _QUIET_EVENTS or guards.covered and event in ("open", "os.listdir", "os.scandir"):
         return
@@ -96,6 +107,8 @@ def _audit(event: str, args: tuple[Any, ...]) -> None:
                         if isinstance(path, (str, bytes, os.PathLike)))
     if event in _PROGRAM_EVENTS:
         _untracked(_describe_program(args[_PROGRAM_EVENTS[event]]))
+        if event == "subprocess.Popen":
+            _note_folders(args[1], args[2])
     elif caller is None or guards.is_incidental(caller):
         pass
     elif event not in ("open", "os.listdir", "os.scandir"):
@@ -294,8 +307,7 @@ def start() -> None:
 
 
 def finish_recipe() -> list[Any]:
-    """What state the recipes so far have left behind, whether this one replaced a function, the modules that they
-    loaded with their digests, and the paths that changed after this one had looked at them."""
+    """See Findings in src/actors/parser/actor.ts."""
     for read in _late_reads:
         engine.send(*read)
     guards.covered += 1
@@ -308,5 +320,7 @@ def finish_recipe() -> list[Any]:
         _real_paths.clear()
     _looks.clear()
     _written.clear()
+    folders = sorted(_folders)
+    _folders.clear()
     state, replaced_function = kept_state.check()
-    return [state, guests.take_change() or replaced_function, origins.digests(_early_modules), changed]
+    return [state, guests.take_change() or replaced_function, origins.digests(_early_modules), changed, folders]

@@ -13,6 +13,9 @@ def main() -> None:
     engine.attach(engine.open_socket(sys.argv[1]))
     engine.folder = sys.argv[2]
     from convect import processes
+    if "--record-inputs" in sys.argv:
+        from convect import configuration_inputs
+        configuration_inputs.start()
     processes.run()
 
 

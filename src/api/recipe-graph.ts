@@ -1,15 +1,16 @@
 /** Which recipes name which, and the files that they are made from. */
 import { resolve } from 'node:path';
-import { pathIn } from '../actors/file-state.js';
+import { kindOf, pathIn } from '../actors/file-state.js';
 import { crossEntries, type Resolvers } from '../core/graph/targets.js';
 import { type Resolver, runtimeNeeds, taskEntries } from '../core/providers/resolver.js';
 import { mcPrefix, parseRecipeId } from '../core/recipe/id.js';
 import type { Recipe } from '../core/recipe/summary.js';
-import { sorted, words } from '../core/text/words.js';
+import { sorted } from '../core/text/words.js';
 import type { Recipes } from '../streams/parse-stage.js';
 import { type PlanRequest, resolveRequest } from '../streams/plan-stage.js';
 import type { Session } from '../streams/session.js';
 import type { Workspace } from '../streams/workspace.js';
+import { configurationInputs } from './build-inputs.js';
 import type { RecipeGraph, RecipeNode } from './types/results.js';
 
 type Kind = RecipeNode['needs'][number]['kind'];
@@ -48,16 +49,17 @@ async function inputsOf(cwd: string, recipes: Recipes, recipe: Recipe): Promise<
   return sorted(new Set([found.file, ...found.appends, ...read, ...sources].map((path) => resolve(cwd, path))));
 }
 
+/** That a folder exists says nothing about the files in it. */
 async function sharedInputs(session: Session): Promise<string[]> {
-  const modules = await session.python<string[]>('origins.layer_files');
-  const included = await Promise.all(
-    session.multiconfigs.map((mc) => session.configuration.ask('settings', ['BBINCLUDED'], mc)),
+  const inputs = (await configurationInputs(session)).filter(
+    ([aspect, path]) => aspect === 'content' || kindOf(path) !== 'folder',
   );
-  return sorted(new Set([...modules, ...included.flatMap(([setting]) => words(setting!.value))]));
+  return sorted(new Set(inputs.map(([, path]) => path)));
 }
 
 export function recipeGraph(workspace: Workspace, request: PlanRequest): Promise<RecipeGraph> {
   return workspace.command(async (session) => {
+    const inputs = await sharedInputs(session);
     const keepGoing = request.targets.includes('universe');
     const { recipes, resolvers, targets } = await resolveRequest(session, await workspace.recipes(), {
       ...request,
@@ -79,6 +81,6 @@ export function recipeGraph(workspace: Workspace, request: PlanRequest): Promise
         inputs: await inputsOf(session.request.cwd, recipes, recipe),
       });
     }
-    return { recipes: nodes, inputs: await sharedInputs(session) };
+    return { recipes: nodes, inputs };
   });
 }

@@ -37,6 +37,7 @@ export class Turns {
       after,
       reuse,
       commandLine: options.commandLine,
+      recordInputs: options.recordInputs,
       environment: Object.fromEntries(defined),
       logging: { level: logging?.level ?? Level.note, domains: logging?.domains ?? {} },
     };

@@ -1,6 +1,6 @@
 /** Says why a task's base hash is not the one that its recipe was parsed to. */
 import type { TaskJob } from '../actors/executor/protocol.js';
-import { kindOf, pathIn } from '../actors/file-state.js';
+import { type FileState, kindOf, pathIn } from '../actors/file-state.js';
 import type { KeptValues } from '../actors/parser/evidence.js';
 import { StateChecker } from '../actors/store/state-checker.js';
 import { describeDifferences, type InputValues } from '../core/signature/signature-file.js';
@@ -24,14 +24,16 @@ function earlierValues(kept: KeptValues, running: InputValues): InputValues {
   return Object.fromEntries(entries) as InputValues;
 }
 
-function changedFiles({ inputs }: ParseRecord): string[] {
+/** Each with its state at the time. */
+function changedFiles({ inputs }: ParseRecord): Map<string, FileState> {
   const checker = new StateChecker();
   const changed = inputs.filter(([path, state]) => !checker.holds(path, state));
-  const byPath = new Map(changed.toReversed().map(([path, state]) => [pathIn(path), state]));
-  return [...byPath].slice(0, MOST_FILES).map(([path, state]) => {
-    const change = state === 'missing' ? 'has appeared' : kindOf(path) === 'missing' ? 'is gone' : 'has changed';
-    return `The recipe reads the file ${path}, which ${change} since it was parsed.`;
-  });
+  return new Map(changed.toReversed().map(([path, state]) => [pathIn(path), state]));
+}
+
+function describeChange([path, state]: [string, FileState]): string {
+  const change = state === 'missing' ? 'has appeared' : kindOf(path) === 'missing' ? 'is gone' : 'has changed';
+  return `The recipe reads ${kindOf(path) === 'folder' ? 'the folder' : 'the file'} ${path}, which ${change} since it was parsed.`;
 }
 
 /** A program brings pipes and signals along, which tell the user nothing. */
@@ -47,15 +49,20 @@ export async function explainChangedHash(
   record: ParseRecord,
   running: Hashed,
 ): Promise<string> {
-  const again = await session.configuration
-    .ask('hashInputs', recipe, planned.task, record.ignoredValues)
-    .catch(() => undefined);
+  const changed = [...changedFiles(record)];
+  const hide = (paths: string[]): Promise<unknown> => session.python('earlier_disk.hide', paths).catch(() => undefined);
+  // The three calls are made in one go, so that no other comes between them.
+  const [, again] = await Promise.all([
+    hide(changed.filter(([, state]) => state === 'missing').map(([path]) => path)),
+    session.configuration.ask('hashInputs', recipe, planned.task, record.ignoredValues).catch(() => undefined),
+    hide([]),
+  ]);
   const kept = record.evidence?.values[recipe.variant];
   const isRepeatable = again !== undefined && again.hash === planned.baseHash;
   const earlier = isRepeatable ? again.values : kept ? earlierValues(kept, running.values) : again?.values;
   const lines = earlier ? describeDifferences(earlier, running.values) : [];
   if (lines.length && !isRepeatable && !kept) lines.push('The first value is from a further parse, which differs too.');
-  const files = isRepeatable ? [] : changedFiles(record);
+  const files = changed.slice(0, MOST_FILES).map(describeChange);
   const sources = outsideSources(record);
   const isPassing = files.length > 0 || (!isRepeatable && again?.hash === running.hash);
   const advice = isPassing

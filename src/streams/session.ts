@@ -19,6 +19,8 @@ import { type OfferedFetcher, offerFetcher, type Service, SERVICE_SETTINGS, star
 export type SessionOptions = Omit<OpenRequest, 'folder' | 'niceness'> & {
   /** The command line, for BB_CMDLINE. */
   readonly commandLine?: readonly string[];
+  /** Note the paths that the configuration's Python looks at. */
+  readonly recordInputs?: boolean;
 };
 
 const LARGE_CONFIGURATION_MS = 150;

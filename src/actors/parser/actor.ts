@@ -37,12 +37,17 @@ const NOTHING_PARSED: Parsed = {
   isCacheable: true,
 };
 
-/** See finish_recipe in lib/convect/inputs.py. */
+/** What Python knows at the end of a recipe. */
 type Findings = [
+  /** What this recipe or an earlier one may have left behind. */
   keptState: string | null,
   replacedFunction: boolean,
+  /** Those that recipes have loaded, with their digests. */
   modules: Record<string, string>,
+  /** The paths that changed after the recipe had looked at them. */
   changed: string[],
+  /** Where it ran programs. */
+  folders: string[],
 ];
 
 export class ParserActor {
@@ -160,7 +165,7 @@ export class ParserActor {
     readRecipe(evaluator.reader, base, recipe, { sign, take, choose });
     if (share && !this.turns) throw new MetadataError('BBCLASSEXTEND changes from parse to parse');
 
-    const [keptState, replacedFunction, lateModules, changed] = python.python(
+    const [keptState, replacedFunction, lateModules, changed, folders] = python.python(
       'convect.inputs.finish_recipe',
     ) as Findings;
     if (replacedFunction) evaluator.replays.clear();
@@ -185,7 +190,7 @@ export class ParserActor {
       reads: inputs.untracked.size ? undefined : reads.checksums(),
       evidence:
         Object.keys(values).length || untracked.length
-          ? JSON.stringify({ untracked, values } satisfies Evidence)
+          ? JSON.stringify({ untracked, folders, values } satisfies Evidence)
           : undefined,
       isCacheable: !inputs.isUncacheable,
     };

@@ -14,6 +14,8 @@ export type KeptValues = Record<string, string | number | null>;
 export interface Evidence {
   /** What it used that cannot be recorded, such as a program or the clock. */
   readonly untracked: readonly string[];
+  /** Where it ran programs. */
+  readonly folders: readonly string[];
   /** The inputs of all its tasks, by variant. */
   readonly values: Readonly<Record<string, KeptValues>>;
 }
@@ -35,5 +37,10 @@ export function mergeEvidence(parts: readonly (string | undefined)[]): string | 
   const all = parts.flatMap((part) => (part ? (JSON.parse(part) as Evidence) : []));
   if (all.length === 0) return undefined;
   const untracked = [...new Set(all.flatMap((one) => one.untracked))];
-  return JSON.stringify({ untracked, values: Object.fromEntries(all.flatMap(({ values }) => Object.entries(values))) });
+  const folders = [...new Set(all.flatMap((one) => one.folders))];
+  return JSON.stringify({
+    untracked,
+    folders,
+    values: Object.fromEntries(all.flatMap(({ values }) => Object.entries(values))),
+  });
 }

@@ -20,6 +20,8 @@ export interface LaunchOptions {
   readonly environment: Environment;
   /** Where stray output of the layers' Python goes. */
   readonly outputFile: string;
+  /** See lib/convect/configuration_inputs.py. */
+  readonly recordInputs?: boolean;
   /** A command to run Python under, and more variables for it. */
   readonly wrapper?: { readonly command: readonly string[]; readonly environment: Environment };
 }
@@ -69,13 +71,23 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
   const output = openOutput(outputFile);
   try {
     const env = { ...approvedPart(environment), LC_ALL: 'en_US.UTF-8', ...wrapper?.environment };
-    const child = spawn(command!, [...args, path, folder, `--convect-node=${process.execPath}`], {
-      cwd,
-      env,
-      detached: true,
-      // The pipe closes when this thread ends, however it does; see lib/convect/lifeline.py.
-      stdio: ['pipe', output, output],
-    });
+    const child = spawn(
+      command!,
+      [
+        ...args,
+        path,
+        folder,
+        ...(options.recordInputs ? ['--record-inputs'] : []),
+        `--convect-node=${process.execPath}`,
+      ],
+      {
+        cwd,
+        env,
+        detached: true,
+        // The pipe closes when this thread ends, however it does; see lib/convect/lifeline.py.
+        stdio: ['pipe', output, output],
+      },
+    );
     const wasMemoryShort = watchMemoryKills();
     const ended = new Promise<string>((resolve) =>
       child.once('exit', (status, signal) =>

@@ -11,13 +11,20 @@ const MOST_BYTES = 32 << 20;
 
 let loading: Promise<typeof import('@bokuweb/zstd-wasm')> | undefined;
 
+/** A file holds a flag such as [func] as the number or truth value that it is, and the hash as Python prints it. */
+function asText(value: unknown): string | null {
+  if (typeof value === 'boolean') return value ? 'True' : 'False';
+  return value === null || typeof value === 'string' ? value : JSON.stringify(value);
+}
+
 /** Undefined for a file that is damaged or of another base hash. */
 async function valuesIn(path: string, baseHash: string | undefined): Promise<InputValues | undefined> {
   const zstd = await (loading ??= import('@bokuweb/zstd-wasm').then(async (one) => (await one.init(), one)));
   try {
     const text = Buffer.from(zstd.decompress(readFileSync(path), { defaultHeapSize: MOST_BYTES })).toString();
-    const { basehash, varvals } = JSON.parse(text) as { basehash: string; varvals: InputValues };
-    return basehash === baseHash ? varvals : undefined;
+    const { basehash, varvals } = JSON.parse(text) as { basehash: string; varvals: Record<string, unknown> };
+    if (basehash !== baseHash) return undefined;
+    return Object.fromEntries(Object.entries(varvals).map(([name, value]) => [name, asText(value)]));
   } catch {
     return undefined;
   }

@@ -49,11 +49,13 @@ async function lastReparse(session: Session, recipe: FoundRecipe): Promise<Repar
   const { time, reason } = noted;
   if (reason.kind === 'file') return { time, kind: 'file', file: reason.file };
   if (reason.kind !== 'variables') return { time, kind: reason.kind };
-  const places = await session.configuration.ask('places', reason.names, recipe.mc);
+  // The others are the engine's own, and stand for parts of the configuration that are no single variable.
+  const names = reason.names.filter((name) => !/^(__|<)/.test(name));
+  const places = await session.configuration.ask('places', names, recipe.mc);
   return {
     time,
     kind: 'variables',
-    variables: reason.names.map((name, at) => publicSetting({ name, value: undefined, place: places[at] })),
+    variables: names.map((name, at) => publicSetting({ name, value: undefined, place: places[at] })),
   };
 }
 

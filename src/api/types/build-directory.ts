@@ -19,6 +19,8 @@ export interface OpenOptions {
    * see edits. By default each operation sees the files as they are.
    */
   readonly readOnce?: boolean;
+  /** Has `graph` also list the files that the configuration's Python reads. It slows each operation a little. */
+  readonly recordInputs?: boolean;
   /** False uses no cached or replayed result. */
   readonly reuse?: boolean;
   /** The lowest level of messages to produce, in general (20 by default) and for single Python loggers. */

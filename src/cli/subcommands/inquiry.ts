@@ -40,6 +40,7 @@ export async function inquire(
   const directory = openBuildDirectory('.', {
     ...extraFiles(files),
     readOnce: true,
+    recordInputs: true,
     onEvent(event) {
       if (event.type === 'log' && event.level >= Level.errorOnce) complain(event.text);
       const toParse = event.type === 'parse-started' ? event.files - event.cached : 0;

@@ -100,12 +100,10 @@ function showChoice({ rule, setting, others }: Choice): string {
 }
 
 function showReparse({ kind, file, variables = [] }: Reparse): string {
-  // A name in angle brackets stands for a part of the configuration that is no single variable.
-  const named = variables.filter(({ name }) => name[0] !== '<');
-  const changed = named.map(({ name, place }) => (place ? `${name} (${at(place)})` : name));
+  const changed = variables.map(({ name, place }) => (place ? `${name} (${at(place)})` : name));
   if (kind === 'file') return `${shortPath(file!)} changed`;
-  if (kind === 'variables' && named.length) return `it reads ${some(changed, 3)}, which changed`;
-  if (kind === 'variables') return "the configuration's code or its set of variables changed";
+  if (kind === 'variables' && changed.length) return `it reads ${some(changed, 3)}, which changed`;
+  if (kind === 'variables') return "the configuration's classes, code, environment or set of variables changed";
   if (kind === 'untracked') return 'the configuration changed, and what its Python reads cannot be recorded';
   return kind === 'uncacheable' ? 'it is never cached' : 'the cache had no result for it with these appends';
 }
