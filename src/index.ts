@@ -1,7 +1,7 @@
 /** The embedding API. All that is exported here is kept working in later releases; see docs/embedding.md. */
 export { buildTargets } from './api/build-targets.js';
 export { BuildError } from './api/errors.js';
-export { openBuildDirectory } from './api/open.js';
+export { openBuildDirectory, watchInputs } from './api/open.js';
 export type {
   BuildDirectory,
   BuildOptions,
@@ -10,7 +10,9 @@ export type {
   PlanOptions,
   Scope,
   Stream,
+  InputWatch,
   VariableOptions,
+  WatchOptions,
 } from './api/types/build-directory.js';
 export type { BuildEvent, ParseCounts, TaskCounts, TaskRef } from './api/types/events.js';
 export type {

@@ -16,7 +16,9 @@ import type {
   BuildOptions,
   OpenOptions,
   PlanOptions,
+  InputWatch,
   VariableOptions,
+  WatchOptions,
 } from './types/build-directory.js';
 import type { BuildEvent } from './types/events.js';
 import type { PlannedTask, Recipe, Setting } from './types/results.js';
@@ -97,10 +99,32 @@ async function build(turns: Turns, request: BuildRequest, sink: Sink<BuildEvent>
   });
 }
 
-/** Nothing is read or started until the first operation. */
-export function openBuildDirectory(path: string, options: OpenOptions = {}): BuildDirectory {
+function folderAt(path: string): string {
   const cwd = resolve(path);
   if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory()) throw new BuildError(`${cwd} is not a folder`, []);
+  return cwd;
+}
+
+/** Finds what a build of the targets is made from, and starts to watch it. It holds the directory only while it parses. */
+export async function watchInputs(
+  path: string,
+  targets: readonly string[],
+  options: WatchOptions = {},
+): Promise<InputWatch> {
+  const request = { ...planRequest(targets, options), recipeFile: options.recipeFile };
+  const watch = new (await import('./watch/watch.js')).Watch({ cwd: folderAt(path), request, options });
+  try {
+    await watch.survey();
+  } catch (error) {
+    watch.close();
+    throw error;
+  }
+  return watch;
+}
+
+/** Nothing is read or started until the first operation. */
+export function openBuildDirectory(path: string, options: OpenOptions = {}): BuildDirectory {
+  const cwd = folderAt(path);
   const turns = new Turns(cwd, options);
   const strictStream = <Value>(
     send: (workspace: Workspace, sink: Sink<Value>) => Promise<void>,

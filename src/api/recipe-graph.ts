@@ -10,7 +10,7 @@ import type { Recipes } from '../streams/parse-stage.js';
 import { type PlanRequest, resolveRequest } from '../streams/plan-stage.js';
 import type { Session } from '../streams/session.js';
 import type { Workspace } from '../streams/workspace.js';
-import { configurationInputs } from './build-inputs.js';
+import { configurationInputs } from './watch/inputs.js';
 import type { RecipeGraph, RecipeNode } from './types/results.js';
 
 type Kind = RecipeNode['needs'][number]['kind'];

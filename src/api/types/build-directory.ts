@@ -111,3 +111,17 @@ export interface BuildDirectory {
   /** Cancels every operation, and leaves no thread or process behind. */
   close(): Promise<void>;
 }
+
+export interface WatchOptions extends Pick<OpenOptions, 'environment' | 'before' | 'after' | 'reuse'>, PlanOptions {
+  /** As with -b. */
+  readonly recipeFile?: string;
+}
+
+export interface InputWatch {
+  /**
+   * Resolves to the changed paths once an input differs from what it was at the last call's end. Call it after each
+   * build. `onRest` is called when nothing is left to look at.
+   */
+  nextChange(onRest?: () => void): Promise<string[]>;
+  close(): void;
+}

@@ -1,16 +1,14 @@
 /**
- * `convect --watch`: builds, and builds again whenever a recorded input holds something else. A change near the inputs,
- * such as a new recipe, only has them found again.
+ * Waits until a recorded input of a build holds something else. A change near the inputs, such as a new recipe, only has
+ * them found again.
  */
 import { basename, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { kindOf } from '../../../actors/file-state.js';
-import { type BuildInputs, findInputs, type Input, noInputs } from '../../../api/build-inputs.js';
-import { BuildError } from '../../../api/errors.js';
-import { Turns } from '../../../api/turns.js';
-import { runBuildCommand } from '../../build-command.js';
-import { extraFiles, type Options, parseOptions } from '../../options.js';
-import { printable, shortPath } from '../inquiry.js';
+import { kindOf } from '../../actors/file-state.js';
+import { type BuildInputs, findInputs, type Input, noInputs } from './inputs.js';
+import { BuildError } from '../errors.js';
+import { Turns } from '../turns.js';
+import type { InputWatch, WatchOptions } from '../types/build-directory.js';
 import { Lookout } from './lookout.js';
 import { keyOf, States } from './states.js';
 
@@ -19,34 +17,26 @@ const QUIET_MS = 150;
 const LONGEST_BURST_MS = 3000;
 const METADATA = /\.(bb|bbappend|bbclass|inc|conf|py)$/;
 
+export interface Subject {
+  readonly cwd: string;
+  readonly request: Parameters<typeof findInputs>[1];
+  readonly options: WatchOptions;
+}
+
 /** While the metadata is broken, what was known before stays. The build reports the errors. */
-async function learn(
-  earlier: BuildInputs,
-  options: Options,
-  signal: AbortSignal,
-): Promise<[BuildInputs, errors: string]> {
-  const turns = new Turns(resolve('.'), { ...extraFiles(options), reuse: options.reuse, recordInputs: true });
+async function learn(earlier: BuildInputs, { cwd, request, options }: Subject): Promise<[BuildInputs, errors: string]> {
+  const turns = new Turns(cwd, { ...options, recordInputs: true });
   const found = noInputs();
-  const request = {
-    ...{
-      targets: options.targets,
-      task: options.cmd,
-      recipeFile: options.buildfile,
-      keepGoing: options.continue ?? false,
-    },
-    ...{ assumed: options.ignoreDeps ?? [], runAll: options.runall ?? [], runOnly: options.runonly ?? [] },
-    ...{ withSetscene: true, allowIncomplete: false },
-  };
   try {
-    await turns.take({ signal }, (workspace) => findInputs(workspace, request, found));
+    await turns.take({ signal: options.signal }, (workspace) => findInputs(workspace, request, found));
     return [found, ''];
   } catch (error) {
-    if (!(error instanceof BuildError) && !signal.aborted) throw error;
-    const errors = error instanceof BuildError ? error.errors.toSorted().join('\n') : '';
+    if (!(error instanceof BuildError)) throw error;
+    const errors = error.errors.toSorted().join('\n');
     // The files at fault may lie in layers that could not even be listed.
     const named = Array.from(errors.matchAll(/(?<![^\s:'"])[^\s:'"]*\/[^\s:'",]+/g), ([file]): Input => [
       'content',
-      resolve(file),
+      resolve(cwd, file),
     ]);
     const inputs = [...earlier.inputs, ...found.inputs, ...named];
     return [{ ...(found.outputs.length || found.layers.length ? found : earlier), inputs }, errors || 'failed'];
@@ -55,8 +45,8 @@ async function learn(
   }
 }
 
-class Watch {
-  private found: BuildInputs = { ...noInputs(), layers: [resolve('conf')] };
+export class Watch implements InputWatch {
+  private found: BuildInputs;
   private inputs = new Map<string, Input>();
   private readonly reader = new States();
   /** As the last build began. */
@@ -70,16 +60,14 @@ class Watch {
   private events = 0;
   private wake: (() => void) | undefined;
 
-  constructor(
-    private readonly options: Options,
-    private readonly signal: AbortSignal,
-  ) {
-    signal.addEventListener('abort', () => this.wake?.());
+  constructor(private readonly subject: Subject) {
+    this.found = { ...noInputs(), layers: [resolve(subject.cwd, 'conf')] };
+    subject.options.signal?.addEventListener('abort', () => this.wake?.());
   }
 
   /** Finds the inputs afresh, and says whether they differ from the last build's. */
   async survey(): Promise<boolean> {
-    const [found, errors] = await learn(this.found, this.options, this.signal);
+    const [found, errors] = await learn(this.found, this.subject);
     const isOutput = (path: string): boolean => found.outputs.some((folder) => `${path}/`.startsWith(`${folder}/`));
     const earlier = { inputs: this.inputs, states: this.states, circumstances: this.circumstances };
     this.found = found;
@@ -97,26 +85,23 @@ class Watch {
     return changed.length > 0 || this.circumstances !== earlier.circumstances;
   }
 
-  /** What a build does to the times of files is no edit. */
-  noteBuilt(): void {
+  async nextChange(onRest?: () => void): Promise<string[]> {
+    const { signal } = this.subject.options;
+    // What a build does to the times of files is no edit.
     const timed = [...this.inputs.values()].filter(([aspect]) => aspect === 'times');
     for (const [key, state] of this.reader.of(timed, [])) this.states.set(key, state);
-  }
-
-  /** Resolves to the paths that call for a build, with the inputs found afresh. `onRest` is called at most once. */
-  async change(onRest: () => void): Promise<string[]> {
-    let [hasRested, surveys] = [false, 0];
-    while (!this.signal.aborted) {
+    for (let [hasRested, surveys] = [false, 0]; ;) {
+      signal?.throwIfAborted();
       // The parse of a survey may itself write near the inputs.
       if (surveys > 1) this.stirred.clear();
       if (this.touched.size + this.stirred.size === 0) {
-        if (!hasRested) onRest();
+        if (!hasRested) onRest?.();
         [hasRested, surveys] = [true, 0];
         await new Promise<void>((resolve) => (this.wake = resolve));
       }
       const deadline = Date.now() + LONGEST_BURST_MS;
       for (let seen = -1; seen < this.events && Date.now() < deadline; await sleep(QUIET_MS)) seen = this.events;
-      if (this.signal.aborted) break;
+      signal?.throwIfAborted();
       this.listen();
       const touched = [...this.touched].flatMap((key) => (this.inputs.has(key) ? [this.inputs.get(key)!] : []));
       const stirred = [...this.stirred];
@@ -127,10 +112,9 @@ class Watch {
       if (edited.length + stirred.length === 0) continue;
       surveys++;
       const isDifferent = await this.survey();
-      if (edited.length) return edited.map(([, path]) => path);
+      if (edited.length) return [...new Set(edited.map(([, path]) => path))];
       if (isDifferent) return stirred;
     }
-    return [];
   }
 
   close(): void {
@@ -167,39 +151,9 @@ class Watch {
       for (const layer of layers) lookout.tree(layer, stirIfMetadata);
       for (const pattern of patterns) lookout.pattern(pattern, stirIfMetadata);
       for (const file of others) lookout.path(file, stir);
-      for (const tree of new Set(trees)) if (!`${resolve('.')}/`.startsWith(`${tree}/`)) lookout.tree(tree, stir);
+      for (const tree of new Set(trees)) if (!`${this.subject.cwd}/`.startsWith(`${tree}/`)) lookout.tree(tree, stir);
     } finally {
       earlier?.close();
     }
   }
-}
-
-/** Runs until it is interrupted, and resolves to the status of the last build. */
-export async function watch(args: readonly string[]): Promise<number> {
-  const ending = new AbortController();
-  const { signal } = ending;
-  const watching = new Watch(parseOptions('convect', args), signal);
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => ending.abort());
-  // Each build's console listens to them.
-  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
-  let status = 1;
-  try {
-    await watching.survey();
-    while (!signal.aborted) {
-      status = await runBuildCommand('convect', args);
-      watching.noteBuilt();
-      const [first, ...more] = new Set(
-        await watching.change(() => console.error('Watching for changes; Ctrl-C ends it.')),
-      );
-      if (!signal.aborted)
-        console.error(`\nChanged: ${printable(shortPath(first!))}${more.length ? ` and ${more.length} more` : ''}`);
-    }
-  } catch (error) {
-    if (!(error instanceof Error && 'syscall' in error)) throw error;
-    const advice = error.message.includes('ENOSPC') ? '\nRaise fs.inotify.max_user_watches with sysctl.' : '';
-    console.error(`ERROR: cannot watch the layers: ${error.message}${advice}`);
-    status = 1;
-  }
-  watching.close();
-  return status;
 }

@@ -1,7 +1,7 @@
 /** Hears of changes to paths. Node 20's recursive watch holds every file and follows no link, so each folder is watched alone. */
 import { type Dirent, type FSWatcher, lstatSync, readdirSync, readlinkSync, watch } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { wildcardRegExp } from '../../../core/text/wildcard.js';
+import { wildcardRegExp } from '../../core/text/wildcard.js';
 
 const MOST_LINKS = 40;
 const SCRATCH = /^\.#|^#.*#$|~$|\.sw[a-p]$|^4913$|^(\.git|\.convect|__pycache__)$/;

@@ -1,11 +1,11 @@
 /** All that a build of some targets is made from, as its parse recorded it. */
 import { resolve } from 'node:path';
-import { type FileState, pathIn } from '../actors/file-state.js';
-import { parseRecipeId } from '../core/recipe/id.js';
-import { words } from '../core/text/words.js';
-import { type PlanRequest, planTasks, resolveRecipeFile, resolveRequest } from '../streams/plan-stage.js';
-import type { Session } from '../streams/session.js';
-import type { Workspace } from '../streams/workspace.js';
+import { type FileState, pathIn } from '../../actors/file-state.js';
+import { parseRecipeId } from '../../core/recipe/id.js';
+import { words } from '../../core/text/words.js';
+import { type PlanRequest, planTasks, resolveRecipeFile, resolveRequest } from '../../streams/plan-stage.js';
+import type { Session } from '../../streams/session.js';
+import type { Workspace } from '../../streams/workspace.js';
 
 /** What counts of a path. `source` is an entry of [file-checksums], which may be a pattern. */
 export type Aspect = 'kind' | 'content' | 'links' | 'times' | 'source';
