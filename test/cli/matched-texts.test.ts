@@ -13,8 +13,8 @@ test.each([
   ],
   [
     ['a'],
-    inTask('bb.utils.mkdirhier("/nowhere/$" + "{UNSET}")'),
-    'Directory name /nowhere/${UNSET} contains unexpanded bitbake variable. This may cause build failures and WORKDIR polution',
+    'T = "/nowhere/${UNSET}"',
+    'ERROR: Directory name /nowhere/${UNSET} contains unexpanded bitbake variable. This may cause build failures and WORKDIR polution',
   ],
   [
     ['a'],

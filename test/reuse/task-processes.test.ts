@@ -192,6 +192,7 @@ it('a further task that fails as its recipe is parsed is not tried again', async
     'meta/recipes/b_1.0.bb': `DEPENDS = "a"\n${WARNING.replace('warn', 'fatal')}`,
   });
   const { status, output } = await directory.run(['b']);
-  expect([status, output.match(/.*said once/g)]).toEqual([1, [expect.stringMatching(/^ERROR: b do_build: /)]]);
+  expect([status, output.match(/.*said once/g)]).toEqual([1, ['ERROR: said once']]);
+  expect(output).toMatch(/^ERROR: Task .*b_1.0.bb:do_build\) failed/m);
   expect(directory.read('trace')).toBe('a-1.0-r0:build\n');
 });

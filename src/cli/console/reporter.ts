@@ -183,9 +183,11 @@ export class Reporter {
     return this.titles.get(task.id) ?? task.pn;
   }
 
-  private titled({ level, text, task }: BuildEvent<'log'>): string {
+  /** As in BitBake, what Python logs before its task has started has no title. oe-selftest relies on that. */
+  private titled({ level, text, task, domain }: BuildEvent<'log'>): string {
     const isGeneral = level === Level.plain || level === Level.warnOnce || level === Level.errorOnce;
-    return task && !isGeneral ? `${this.titleOf(task)} ${task.name}: ${text}` : text;
+    if (!task || isGeneral || (domain && !this.titles.has(task.id))) return text;
+    return `${this.titleOf(task)} ${task.name}: ${text}`;
   }
 
   private showEnd({ task, status, logFile, isExplained }: BuildEvent<'task-ended'>): void {
