@@ -61,6 +61,7 @@ export function expectedOf(source: Known): Algorithm[] {
 }
 
 function lacksChecksum(job: Job, source: Known): boolean {
+  if (source.kind === 'crate' && !job.policy.release.checksummedCrates) return false;
   return job.driverOf(source).checksums(source) === 'wanted' && expectedOf(source).length === 0;
 }
 

@@ -126,3 +126,21 @@ describe('packages', () => {
     expect(await ask('latestVersion', `${url}/lib/1.9/lib-1.9.1.tar.xz`, {}, { details })).toEqual(['1.10.11', '']);
   });
 });
+
+it.each(['object', 'list'])('reads the %s that npm answers with', async (form) => {
+  const { url } = await serve((_, response) => response.end('text'));
+  const integrity = `sha512-${createHash('sha512').update('text').digest('base64')}`;
+  const view = { version: '1.0.0', dist: { tarball: `${url}/a.tgz`, integrity } };
+  put('answer', JSON.stringify(form === 'list' ? [view] : view));
+  await ask('download', 'npm://127.0.0.1;package=a;version=1.0.0', { FETCHCMD_npm: `cat ${at('answer')}; :` });
+  expect(read('downloads/npm2/a-1.0.0.tgz')).toBe('text');
+});
+
+it('lets a crate lack a checksum only in the releases whose recipes give none', async () => {
+  put('downloads/a-1.0.crate', 'text');
+  const fetching = (CONVECT_FOLLOW: string) =>
+    ask('download', 'crate://127.0.0.1/a/1.0', { CONVECT_FOLLOW, BB_STRICT_CHECKSUM: '1', BB_NO_NETWORK: '1' });
+  await expect(fetching('5.0')).rejects.toThrow('BB_STRICT_CHECKSUM');
+  await fetching('4.0');
+  expect(list('downloads')).toContain('a-1.0.crate.done');
+});

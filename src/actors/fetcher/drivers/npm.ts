@@ -31,7 +31,9 @@ function view(job: Job, source: Known<'npm'>): Promise<string> {
 
 async function askRegistry(job: Job, source: Known<'npm'>): Promise<string> {
   const answer = await view(job, source);
-  const { version, dist }: View = answer.trim().startsWith('{') ? JSON.parse(answer) : {};
+  // From npm 12 the answer is always a list, which before then it was only for several versions.
+  const views: View[] = /^[[{]/.test(answer.trim()) ? [JSON.parse(answer)].flat() : [];
+  const { version, dist } = views.find((one) => one.version === source.version) ?? views.at(-1) ?? {};
   const integrity = dist?.integrity ?? (dist?.shasum && `sha1-${Buffer.from(dist.shasum, 'hex').toString('base64')}`);
   if (!dist?.tarball || !integrity || (source.version !== 'latest' && version !== source.version)) {
     throw fetchError(`the registry has no tarball with a checksum for ${source.package}@${source.version}`, source.url);
