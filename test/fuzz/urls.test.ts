@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { describe } from '../../src/core/sources/describe.js';
-import { SourceError, withoutCredentials } from '../../src/core/sources/failure.js';
+import { SourceError } from '../../src/core/sources/failure.js';
 import { mirrorUrl, readMirrors } from '../../src/core/sources/mirrors.js';
 import { hostOf } from '../../src/core/sources/policy.js';
 import { decodeLoosely, decodeUrl, encodeUrl } from '../../src/core/sources/url.js';
+import { withoutCredentials } from '../../src/core/text/secrets.js';
 import { recipeWith } from '../core/sources/recipe.js';
 import { fuzz, inTurn, oneOf, promptly, samples, several, textOf } from './fuzzing.js';
 

@@ -35,7 +35,8 @@ def _host_and_port(text: str) -> tuple[str, int | None]:
     else:
         host, _, port = text.partition(":")
     if port and not (port.isascii() and port.isdigit() and int(port) <= 65535):
-        raise ValueError(f"{port!r} is not a port number")
+        # It is not quoted, since it may be the start of a password that holds a slash.
+        raise ValueError("what follows the colon after the host is not a port number")
     return host.lower(), int(port) if port else None
 
 

@@ -215,7 +215,7 @@ class SignatureGeneratorBasic(SignatureGenerator):
         parts = [self.basehash[tid], *(self.get_unihash(dep) for _, dep in self._dependencies(tid))]
         parts += [name * name.startswith("./") + checksum for name, checksum in self._checksums(tid)]
         parts.append(self.taints.get(tid, "").removeprefix("nostamp:"))
-        self.taskhash[tid] = hashlib.sha256("".join(parts).encode()).hexdigest()
+        self.taskhash[tid] = hashlib.sha256("".join(parts).encode(errors="surrogatepass")).hexdigest()
         return self.taskhash[tid]
 
     def dump_sigtask(self, mcfn: str, task: str, stampbase: str, runtime: Any) -> None:

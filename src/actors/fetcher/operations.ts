@@ -1,6 +1,6 @@
 /** What bb.fetch2 asks of the thread that owns a datastore. Nothing here is slow; transfers are the service's job. */
 import { addDetails, addPlaces, describe, localPathOf, readUrl } from '../../core/sources/describe.js';
-import { failed, fetchError, withoutCredentials } from '../../core/sources/failure.js';
+import { failed, fetchError } from '../../core/sources/failure.js';
 import { checksumEntries, searchFile, type Search } from '../../core/sources/local-files.js';
 import { exportedVariables, isAllowed, networkRules, readPolicy } from '../../core/sources/policy.js';
 import { requireNetwork, revisionStore } from '../../core/sources/policy.js';
@@ -25,7 +25,7 @@ function operation<Args extends unknown[]>(run: (recipe: Asking, ...args: Args) 
     const recipe: Asking = {
       vars: caller.store(handle),
       files: caller.files,
-      log: (level, text) => caller.log(level, withoutCredentials(text)),
+      log: (level, text) => caller.log(level, text),
       latestRevision: (source, name) => python('latest_revision', source, name) as string,
       perforceServer: (source) => python('perforce_server', source) as string,
       store: (other) => caller.store(other),

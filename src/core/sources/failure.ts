@@ -1,7 +1,4 @@
 /** The failures of fetching. Each names the class in bb.fetch2 that Python raises for it, and its arguments. */
-import { withoutCredentials } from '../text/secrets.js';
-
-export { withoutCredentials };
 
 export type FailureType =
   | 'BBFetchException'
