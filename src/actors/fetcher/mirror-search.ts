@@ -6,6 +6,7 @@ import { failed, fetchError, type Failure } from '../../core/sources/failure.js'
 import { mirrorUrl, readMirrors, type Mirror, type MirrorList } from '../../core/sources/mirrors.js';
 import { hostOf, isAllowed } from '../../core/sources/policy.js';
 import { canBeChecked, setAside, verify } from './checksums.js';
+import { BrokenTarball } from './drivers/git/mirror-tarball.js';
 import type { Job } from './job.js';
 import type { Known } from './protocol.js';
 
@@ -70,8 +71,15 @@ export async function transferAndPublish(job: Job, source: Known, checked = sour
 async function useTarball(job: Job, source: Known, place: Known): Promise<void> {
   const tarball = job.pathOf(place);
   if (place.donestamp) job.disk.write(place.donestamp, '');
-  job.disk.link(tarball, join(job.policy.downloads, basename(tarball)));
-  await transferAndPublish(job.policy.premirrorOnly ? job.under({ offline: true }) : job, source);
+  const local = join(job.policy.downloads, basename(tarball));
+  const isReplaceable = !job.disk.exists(local) || (local === tarball && place.kind !== 'local');
+  job.disk.link(tarball, local);
+  const rules = job.policy.premirrorOnly ? job.under({ offline: true }) : job;
+  await transferAndPublish(rules, source).catch(async (error) => {
+    // The next mirror's tarball needs the same name.
+    if (error instanceof BrokenTarball && isReplaceable) await job.disk.remove(local, place.donestamp ?? '');
+    throw error;
+  });
 }
 
 async function useCopy(job: Job, source: Known, place: Known, known?: Digests): Promise<Digests> {

@@ -1,5 +1,5 @@
 /** A repository's bare clone in DL_DIR, filled from a tarball, a mirror's clone or upstream. */
-import { lstatSync, readdirSync, realpathSync, renameSync } from 'node:fs';
+import { lstatSync, readdirSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Level } from '../../../../core/log.js';
 import { failed, fetchError } from '../../../../core/sources/failure.js';
@@ -11,10 +11,12 @@ import { hasValidStamp } from '../../checksums.js';
 import { run } from '../../command.js';
 import type { Job } from '../../job.js';
 import { driver } from '../driver.js';
-import { pack, unpackTarball } from '../tarballs.js';
+import { pack } from '../tarballs.js';
 import { fetchAnnex, lacksAnnexContent } from './annex.js';
+import { adviceOnBranches } from './branch-advice.js';
 import { checkOut } from './checkout.js';
 import { fetchLfs, lackingLfs } from './large-files.js';
+import { BrokenTarball, isBare, makeBare, openMirrorTarball } from './mirror-tarball.js';
 import { latestCommit, remoteRefs, upstream } from './remote.js';
 import { Repository, type GitSource } from './repository.js';
 import { hasShallowTarball, makeShallowTarball } from './shallow.js';
@@ -50,27 +52,22 @@ async function addFrom(clone: Repository, other: string): Promise<void> {
   }
 }
 
-/** People who fill a mirror by hand may pack a checkout, which BitBake takes too. */
-async function makeBare(clone: Repository, draft: string): Promise<void> {
-  const { disk, policy } = clone.job;
-  if (disk.exists(join(draft, 'objects')) && disk.exists(join(draft, 'HEAD'))) return;
-  if (!lstatSync(join(draft, '.git'), { throwIfNoEntry: false })?.isDirectory()) return;
-  await disk.scratch(policy.downloads, (scratch) => {
-    const checkout = join(scratch, 'checkout');
-    renameSync(draft, checkout);
-    return clone.runUnbound(['clone', '--bare', '--mirror', '--', checkout, draft], { cwd: scratch });
-  });
-}
-
-async function addFromTarball(clone: Repository): Promise<void> {
+/** Resolves with the tarball's fault, if it has one. Upstream may still make up for it. */
+async function addFromTarball(clone: Repository): Promise<BrokenTarball | undefined> {
   const { job, source, folder } = clone;
-  const open = (into: string) => unpackTarball(job, source.fullmirror, into);
+  const open = (into: string) => openMirrorTarball(clone, into);
   try {
-    if (!job.disk.exists(folder))
-      await job.disk.produce(folder, (draft) => open(draft).then(() => makeBare(clone, draft)));
+    if (!job.disk.exists(folder)) await job.disk.produce(folder, open);
     else await job.disk.scratch(job.policy.downloads, (scratch) => open(scratch).then(() => addFrom(clone, scratch)));
+    return undefined;
   } catch (error) {
-    job.log(Level.warn, `${source.fullmirror} is of no use: ${job.setback(error).message}`);
+    const { message } = job.setback(error);
+    const isBroken = error instanceof BrokenTarball;
+    job.log(
+      Level.warn,
+      isBroken ? `Passing over a mirror: ${message}` : `${source.fullmirror} is of no use: ${message}`,
+    );
+    return isBroken ? error : undefined;
   }
 }
 
@@ -114,19 +111,30 @@ async function transfer(job: Job, source: GitSource): Promise<void> {
   if (await livesInTarball(job, source)) return;
   const clone = Repository.of(job, source);
   const isCloned = () => job.disk.exists(clone.folder);
-  if (isCloned() && !['HEAD', 'objects', 'refs'].every((part) => job.disk.exists(join(clone.folder, part)))) {
+  // BitBake leaves the tarball of an ordinary clone as it finds it.
+  await makeBare(clone);
+  if (isCloned() && !isBare(clone)) {
     job.log(Level.warn, `${clone.folder} is not a git repository, and is cloned again`);
     await job.disk.remove(clone.folder);
   }
-  if (job.disk.exists(source.fullmirror) && (await lacksContent(clone))) await addFromTarball(clone);
-  if (!isCloned()) {
-    if (await fetchedShallow(job, source)) return;
-    await cloneUpstream(clone);
-  } else if (!(await clone.isComplete())) {
-    await fetchUpstream(clone);
+  const broken = job.disk.exists(source.fullmirror) && (await lacksContent(clone)) && (await addFromTarball(clone));
+  try {
+    if (!isCloned()) {
+      if (await fetchedShallow(job, source)) return;
+      await cloneUpstream(clone);
+    } else if (!(await clone.isComplete())) {
+      await fetchUpstream(clone);
+    }
+  } catch (error) {
+    if (!broken || !failed(error) || job.signal.aborted) throw error;
+    const reason = `${broken.message}\nThe repository itself cannot be used either: ${error.message}`;
+    throw new BrokenTarball(fetchError(reason, source.url).failure);
   }
   const missing = await clone.missingCommit();
-  if (missing) throw fetchError(`the repository has no ${missing}`, source.url);
+  if (missing) {
+    const refs = await remoteRefs(job, source).catch(() => undefined);
+    throw fetchError(`the repository has no ${missing}${await adviceOnBranches(clone, refs?.keys())}`, source.url);
+  }
   await fetchLfs(clone);
   if (source.kind === 'gitannex') await fetchAnnex(clone);
 }

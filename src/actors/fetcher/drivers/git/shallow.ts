@@ -2,12 +2,13 @@
 import { join } from 'node:path';
 import { fetchError } from '../../../../core/sources/failure.js';
 import { pinsOf, remoteUrl } from '../../../../core/sources/schemes/git.js';
+import { wildcardRegExp } from '../../../../core/text/wildcard.js';
 import { operand } from '../../command.js';
 import type { Job } from '../../job.js';
 import { pack } from '../tarballs.js';
 import { annexContent } from './annex.js';
 import { fetchLfs } from './large-files.js';
-import { upstream } from './remote.js';
+import { remoteRefs, upstream } from './remote.js';
 import { Repository, type GitSource } from './repository.js';
 
 export function hasShallowTarball({ disk }: Job, source: GitSource): boolean {
@@ -19,6 +20,19 @@ function historyLimit(job: Job, source: GitSource, depth: number): string[] {
     throw fetchError('BB_GIT_SHALLOW_REVS needs a BB_GIT_SHALLOW_DEPTH of 0', source.url);
   }
   return depth ? [`--depth=${depth}`] : source.shallow_revs.map((name) => `--shallow-exclude=${name}`);
+}
+
+/** The refs that BB_GIT_SHALLOW_EXTRA_REFS names. It is set for a whole build, so a pattern may match nothing. */
+async function extraRefs(job: Job, source: GitSource, clone?: Repository): Promise<string[]> {
+  const names = source.shallow_extra_refs.map((ref) =>
+    operand(ref, source.url).startsWith('refs/') ? ref : `refs/heads/${ref}`,
+  );
+  if (!names.some((name) => name.includes('*'))) return names;
+  const existing = clone
+    ? (await clone.run(['for-each-ref', '--format=%(refname)'])).split('\n')
+    : [...(await remoteRefs(job, source)).keys()].filter((ref) => !ref.endsWith('^{}'));
+  const matching = (pattern: RegExp) => existing.filter((ref) => pattern.test(ref));
+  return [...new Set(names.flatMap((name) => (name.includes('*') ? matching(wildcardRegExp(name)) : name)))];
 }
 
 /** Makes the tarball from the clone in DL_DIR, or else straight from upstream with no clone at all. */
@@ -36,10 +50,9 @@ export async function makeShallowTarball(job: Job, source: GitSource, clone?: Re
 
     await cut.runUnbound(['init', '--quiet', ...(source.bareclone ? ['--bare'] : [])]);
     await cut.run(['remote', 'add', 'origin', remoteUrl(source)]);
-    const extras = source.shallow_extra_refs.map((ref) => {
-      const name = operand(ref, source.url).startsWith('refs/') ? ref : `refs/heads/${ref}`;
-      return `+${name}:${name.replace(/^refs\/heads\//, branches)}`;
-    });
+    const extras = (await extraRefs(job, source, clone)).map(
+      (ref) => `+${ref}:${ref.replace(/^refs\/heads\//, branches)}`,
+    );
     // These come first: a later fetch with a depth would cut the history of a pinned commit that it shares.
     if (extras.length > 0) await fetch(['--depth=1'], extras);
     for (const { name, branch, revision, depth } of pinsOf(source)) {
