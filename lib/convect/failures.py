@@ -1,6 +1,7 @@
 """Exceptions crossing the channel. Each side gets its own exception back, unchanged, when one returns to it."""
 from __future__ import annotations
 
+import errno
 import linecache
 import os
 import traceback
@@ -9,7 +10,7 @@ from importlib import import_module
 from typing import Any
 
 import bb
-from convect import lacking
+from convect import engine, lacking
 from convect.saved_text import SavedText
 
 _LIBRARY = os.path.dirname(os.path.dirname(os.path.abspath(__file__))) + os.sep
@@ -47,7 +48,30 @@ def _show_frames(frames: list[tuple[str, int, str]]) -> list[str]:
     return shown
 
 
+def _is_full(folder: str) -> bool:
+    with suppress(OSError):
+        room = os.statvfs(folder)
+        return bool(room.f_blocks and not room.f_bavail or room.f_files and room.f_favail < 4)
+    return False
+
+
+def _advice(error: OSError) -> str:
+    """A failed write names no file, and a failed limit no setting."""
+    if error.errno == errno.EMFILE:
+        return ". There are too few file descriptors; raise `ulimit -n`."
+    if error.errno == errno.EFBIG:
+        return ". Raise `ulimit -f`."
+    if error.errno == errno.EAGAIN and not error.filename:
+        return ". If no further process can be started, raise `ulimit -u` or lower BB_NUMBER_THREADS."
+    if error.errno in (errno.ENOSPC, errno.EDQUOT) and engine.folder and _is_full(engine.folder):
+        return (f". The temporary folder {os.path.dirname(engine.folder)} is full. Make room, or set TMPDIR in the "
+                "environment to another one.")
+    return ""
+
+
 def _detail(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"{error}{_advice(error)}"
     return error.msg if isinstance(error, SyntaxError) else lacking.explanation(error) or str(error)
 
 

@@ -122,7 +122,7 @@ def load(text: str) -> None:
     generator.set_setscene_tasks({ids[number] for number in graph["restorable"]})
 
 
-def _identity(tid: str) -> list[Any]:
+def identity(tid: str) -> list[Any]:
     generator = bb.parse.siggen
     _, _, task, mcfn = _recipe_of(tid)
     return [*plan.hashes[tid], generator.stampfile_mcfn(task, mcfn), generator.stampfile_mcfn(f"{task}_setscene", mcfn)]
@@ -147,32 +147,7 @@ def hash_tasks(waves: list[list[int]]) -> str:
         for tid, unihash in _unihashes(hashes.keys()).items():
             plan.hashes[tid] = hashes[tid], unihash
     generator.save_unitaskhashes()
-    return json.dumps([_identity(tid) for tid in plan.ids])
-
-
-def rehash(adopted: list[Any], waves: list[list[int]], restored: list[int]) -> list[Any]:
-    """Tasks proved equivalent to earlier ones; hash those that follow again. Returns the tasks whose identity changed.
-
-    A task that was restored already keeps its identity, and the server is told that the new hash means the same.
-    """
-    generator, changed, kept = bb.parse.siggen, [], set(restored)
-    for number, unihash in adopted:
-        tid = plan.ids[number]
-        generator.set_unihash(tid, unihash)
-        plan.hashes[tid] = plan.hashes[tid][0], unihash
-        changed.append(number)
-    for wave in waves:
-        hashes = {number: generator.get_taskhash(plan.ids[number], plan.needs[number], plan.tables) for number in wave}
-        unihashes = _unihashes([plan.ids[number] for number in wave])
-        for number, taskhash in hashes.items():
-            tid = plan.ids[number]
-            before = plan.hashes[tid][1]
-            if unihashes[tid] != before and number in kept:
-                generator.report_unihash_equiv(tid, taskhash, before, unihashes[tid], plan.tables)
-            elif unihashes[tid] != before:
-                plan.hashes[tid] = taskhash, unihashes[tid]
-                changed.append(number)
-    return [[number, _identity(plan.ids[number])] for number in changed]
+    return json.dumps([identity(tid) for tid in plan.ids])
 
 
 def clean_masks(numbers: list[int]) -> list[Any]:
@@ -180,21 +155,16 @@ def clean_masks(numbers: list[int]) -> list[Any]:
     return [bb.build.clean_masks(*_recipe_of(plan.ids[number])[2:]) for number in numbers]
 
 
-def save_for_tasks(path: str, whole: bool) -> None:
-    """What the executors' interpreters need; after a rehash, only the hashes."""
-    generator = bb.parse.siggen
-    state: dict[str, Any] = {"hashes": plan.hashes}
-    if whole:
-        state["generator"] = generator.get_taskdata()
-        state["tasks"] = tasks = {}
-        for tid, needs in zip(plan.ids, plan.needs):
-            tables, fn, task, mcfn = _recipe_of(tid)
-            if len(plan.tables) > 1:
-                needs = {need for need in needs if _recipe_of(need)[0] is tables}
-            tasks[tid] = (tables.pkg_fn[mcfn], task, fn, needs, tables.fn_provides[mcfn], tables.hashfn[mcfn],
-                          plan.counted[tid])
-    else:
-        state["newer"] = generator.get_taskhashes()
+def save_for_tasks(path: str) -> None:
+    """What the executors' interpreters need."""
+    tasks = {}
+    for tid, needs in zip(plan.ids, plan.needs):
+        tables, fn, task, mcfn = _recipe_of(tid)
+        if len(plan.tables) > 1:
+            needs = {need for need in needs if _recipe_of(need)[0] is tables}
+        tasks[tid] = (tables.pkg_fn[mcfn], task, fn, needs, tables.fn_provides[mcfn], tables.hashfn[mcfn],
+                      plan.counted[tid])
+    state = tasks, plan.hashes, bb.parse.siggen.get_taskdata()
     with open(path, "wb") as file:
         pickle.dump(state, file, pickle.HIGHEST_PROTOCOL)
 

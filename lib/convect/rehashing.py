@@ -8,8 +8,7 @@ import pickle
 from typing import Any
 
 import bb
-from convect import planning
-from convect.planning import plan
+from convect.planning import identity, plan
 
 # The tasks whose hashes the journal does not have yet.
 _unsaved: set[str] = set()
@@ -22,7 +21,7 @@ def adopt(numbers: list[int], unihash: str) -> list[Any]:
         bb.parse.siggen.set_unihash(tid, unihash)
         plan.hashes[tid] = plan.hashes[tid][0], unihash
         _unsaved.add(tid)
-    return [[number, planning._identity(plan.ids[number])] for number in numbers]
+    return [[number, identity(plan.ids[number])] for number in numbers]
 
 
 def hash_again(wave: list[int], restored: list[int]) -> list[Any]:
@@ -40,7 +39,7 @@ def hash_again(wave: list[int], restored: list[int]) -> list[Any]:
         planned, unihash = plan.hashes[tid][1], unihashes[tid]
         if unihash != planned and number not in kept:
             plan.hashes[tid] = hashes[number], unihash
-            changed.append([number, planning._identity(tid)])
+            changed.append([number, identity(tid)])
             continue
         if unihash != planned:
             generator.report_unihash_equiv(tid, hashes[number], planned, unihash, plan.tables)
@@ -77,7 +76,7 @@ def load(journal: str, start: int, end: int) -> None:
         file.seek(start)
         while file.tell() < end:
             hashes, tables = pickle.load(file)
-            tasks._hashes.update(hashes)
+            tasks.update_hashes(hashes)
             if _has_own_tables(generator):
                 generator.set_taskhashes(tables)
             else:

@@ -56,14 +56,13 @@ def prepare(verbose: bool, ids: tuple[int, int]) -> bool:
 def load_plan(path: str) -> None:
     global _tasks, _hashes
     with open(path, "rb") as file:
-        state = pickle.load(file)
-    _hashes = state["hashes"]
-    if "tasks" in state:
-        _tasks = state["tasks"]
-        bb.parse.siggen.set_taskdata(state["generator"])
-    else:
-        bb.parse.siggen.set_taskhashes(state["newer"])
+        _tasks, _hashes, generator = pickle.load(file)
+    bb.parse.siggen.set_taskdata(generator)
     processes.prepare_to_fork()
+
+
+def update_hashes(newer: dict[str, tuple[str, str]]) -> None:
+    _hashes.update(newer)
 
 
 def _dependency_data(first: str, restoring: dict[str, list[str]] | None) -> dict[str, Any]:

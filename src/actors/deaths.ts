@@ -1,5 +1,6 @@
 /** Why a process or a thread ended before its time, in words for the user. */
 import { readFileSync } from 'node:fs';
+import { machineFault } from './machine-faults.js';
 
 export const MEMORY_ADVICE = 'Lower BB_NUMBER_THREADS or PARALLEL_MAKE, or add memory.';
 const FRESH_MS = 1000;
@@ -32,8 +33,8 @@ export function killedWith(signal: string, wasMemoryShort: boolean): string {
     : `was killed with ${signal}`;
 }
 
-/** Completes a sentence about a thread. Anything but a lack of memory is a fault of ours, and so shows its stack. */
+/** Completes a sentence about a thread. What is not the machine's doing is a fault of ours, and so shows its stack. */
 export function threadDeath(error: unknown): string {
   const { code, stack } = error as NodeJS.ErrnoException;
-  return code === 'ERR_WORKER_OUT_OF_MEMORY' ? 'ran out of memory' : `died: ${stack}`;
+  return code === 'ERR_WORKER_OUT_OF_MEMORY' ? 'ran out of memory' : `died: ${machineFault(error) ?? stack}`;
 }

@@ -3,6 +3,7 @@ import { describeFailure } from '../core/diagnostics.js';
 import { ExpansionError, isMetadataFailure, SkipRecipe } from '../core/errors.js';
 import type { Files } from '../core/files.js';
 import { originOf } from '../core/recipe/origins.js';
+import { machineFault } from './machine-faults.js';
 import { PythonGone } from './python/channel.js';
 import { Raise } from './python/operation.js';
 
@@ -32,7 +33,9 @@ export function explain(error: unknown, files: Files): string[] {
   if (error instanceof SkipRecipe) return [`SkipRecipe was raised where no recipe can be skipped: ${error.message}`];
   if (error instanceof ExpansionError) error.place ??= originOf(error, files);
   if (isMetadataFailure(error)) return describeFailure(error, files);
-  if (error instanceof PythonGone || error instanceof Raise || isSystemError(error)) return [error.message];
+  if (error instanceof PythonGone || error instanceof Raise) return [error.message];
+  const fault = machineFault(error);
+  if (fault) return [fault];
   throw error;
 }
 

@@ -2,6 +2,9 @@
 import { Level } from '../core/log.js';
 import { withDirectory } from './attach.js';
 import { commandNamed } from './options.js';
+import { catchMachineFaults } from './last-resort.js';
+
+catchMachineFaults();
 
 interface Options {
   recipe?: string;

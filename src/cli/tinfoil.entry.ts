@@ -14,7 +14,9 @@ import type { Urgency } from '../streams/interruption.js';
 import type { ScriptCommands } from '../streams/script-commands.js';
 import { offerFetcher } from '../streams/services.js';
 import type { SessionOptions } from '../streams/session.js';
+import { catchMachineFaults } from './last-resort.js';
 
+catchMachineFaults();
 const folder = makePrivateFolder();
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 const datastores = new Worker(entryFile('script-data'), { ...THREAD_OPTIONS, workerData: folder });

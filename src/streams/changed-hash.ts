@@ -1,5 +1,5 @@
 /** Says why a task's base hash is not the one that its recipe was parsed to. */
-import type { TaskJob } from '../actors/executor/protocol.js';
+import type { Mismatch, TaskJob } from '../actors/executor/protocol.js';
 import { type FileState, kindOf, pathIn } from '../actors/file-state.js';
 import type { KeptValues } from '../actors/parser/evidence.js';
 import { StateChecker } from '../actors/store/state-checker.js';
@@ -8,11 +8,6 @@ import type { ParseRecord } from './recipes.js';
 import type { Session } from './session.js';
 
 const MOST_FILES = 5;
-
-export interface Hashed {
-  readonly hash: string | undefined;
-  readonly values: InputValues;
-}
 
 /** What the inputs that the task has now held at first, as far as that was kept. */
 function earlierValues(kept: KeptValues, running: InputValues): InputValues {
@@ -45,29 +40,33 @@ function outsideSources({ evidence }: ParseRecord): string[] {
 
 export async function explainChangedHash(
   session: Session,
-  { id, recipe, planned }: TaskJob,
+  { id, recipe, cached }: TaskJob,
   record: ParseRecord,
-  running: Hashed,
+  running: Mismatch,
 ): Promise<string> {
   const changed = [...changedFiles(record)];
   const hide = (paths: string[]): Promise<unknown> => session.python('earlier_disk.hide', paths).catch(() => undefined);
   // The three calls are made in one go, so that no other comes between them.
   const [, again] = await Promise.all([
     hide(changed.filter(([, state]) => state === 'missing').map(([path]) => path)),
-    session.configuration.ask('hashInputs', recipe, planned.task, record.ignoredValues).catch(() => undefined),
+    session.configuration.ask('hashInputs', recipe, running.task, record.ignoredValues).catch(() => undefined),
     hide([]),
   ]);
   const kept = record.evidence?.values[recipe.variant];
-  const isRepeatable = again !== undefined && again.hash === planned.baseHash;
+  const isRepeatable = again !== undefined && again.hash === running.planned;
   const earlier = isRepeatable ? again.values : kept ? earlierValues(kept, running.values) : again?.values;
   const lines = earlier ? describeDifferences(earlier, running.values) : [];
   if (lines.length && !isRepeatable && !kept) lines.push('The first value is from a further parse, which differs too.');
   const files = changed.slice(0, MOST_FILES).map(describeChange);
   const sources = outsideSources(record);
+  if (cached)
+    return [`the cached parse of ${recipe.file} is stale, so it is parsed again`, ...lines, ...files, ...sources].join(
+      '\n  ',
+    );
   const isPassing = files.length > 0 || (!isRepeatable && again?.hash === running.hash);
   const advice = isPassing
     ? 'The next command parses the recipe again.'
     : 'Make the value the same in every parse, or take it out of the hash with [vardepsexclude].';
-  const change = `the base hash of ${id} changed from ${planned.baseHash} to ${running.hash} since parsing`;
+  const change = `the base hash of ${id} changed from ${running.planned} to ${running.hash} since parsing`;
   return [`${change}, so the task was not run`, ...lines, ...files, ...sources, advice].join('\n  ');
 }

@@ -7,6 +7,7 @@ import { type Pool, startPool } from '../actors/pool.js';
 import type { EvaluatorOptions } from '../actors/python/evaluator.js';
 import { shareText } from '../actors/shared-text.js';
 import type { AnalysisCache } from '../actors/store/analysis-cache.js';
+import { MOST_MEGABYTES } from '../actors/threads.js';
 import { type Setting, wholeNumber } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { drain, paced } from './flow.js';
@@ -14,8 +15,8 @@ import type { Session } from './session.js';
 
 /** The results in flight for each thread: one being made, and one waiting, so that the thread never idles. */
 const CREDITS_PER_THREAD = 2;
-/** The old generation is ten times what a thread holds with OpenEmbedded-Core. A smaller young one is slower. */
-const HEAP = { maxOldGenerationSizeMb: 1000, maxYoungGenerationSizeMb: 48 };
+/** A smaller young generation is slower. */
+const HEAP = { maxOldGenerationSizeMb: MOST_MEGABYTES, maxYoungGenerationSizeMb: 48 };
 
 export type Consume<Job> = (job: Job, parsed: ParseResult['parsed'], logs: ParseResult['logs']) => Promise<void>;
 

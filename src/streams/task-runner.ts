@@ -4,16 +4,17 @@ import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import { killedWith, MEMORY_ADVICE, threadDeath, watchMemoryKills } from '../actors/deaths.js';
 import { type Executor, startExecutor, type TaskNews } from '../actors/executor/executor.js';
-import type { ExecutorSetup, TaskJob } from '../actors/executor/protocol.js';
+import type { ExecutorSetup, Mismatch, TaskJob } from '../actors/executor/protocol.js';
 import { isOnFullDisk } from '../actors/machine.js';
 import { MetadataError } from '../core/errors.js';
 import type { Task, TaskGraph } from '../core/graph/task-graph.js';
+import { addTo } from '../core/groups.js';
 import { badSetting, type Setting } from '../core/layers/settings.js';
 import { Level } from '../core/log.js';
 import { parseRecipeId } from '../core/recipe/id.js';
 import { shellWords } from '../core/text/shell-words.js';
 import { words } from '../core/text/words.js';
-import { explainChangedHash, type Hashed } from './changed-hash.js';
+import { explainChangedHash } from './changed-hash.js';
 import type { TaskRef } from './events.js';
 import type { Identity } from './hash-stage.js';
 import type { Recipes } from './parse-stage.js';
@@ -74,6 +75,7 @@ export class TaskRunner {
   private hasNewHashes = false;
   /** The recipes of which a task has run. */
   private readonly begun = new Set<string>();
+  private readonly tasksOf = new Map<string, Task[]>();
   private isStopped = false;
   private readonly fakeroots = new Map<string, Promise<TaskJob['fakeroot']>>();
 
@@ -103,7 +105,7 @@ export class TaskRunner {
       (this.executor ??= startExecutor(this.setup, this.mostTasks, () => bus.caughtUp())),
     ]);
     if (this.isStopped) return outcome;
-    let mismatch: Hashed | undefined;
+    let mismatch: Mismatch | undefined;
     const onNews = (news: TaskNews): void => {
       if ('log' in news) bus.emit({ type: 'log', ...news.log, task: ref });
       else if ('mismatch' in news) mismatch = news.mismatch;
@@ -140,7 +142,15 @@ export class TaskRunner {
     }
     // The recipe may also skip itself by now, or have lost the variant.
     if (outcome.status !== 0 && !outcome.logFile && !this.isStopped) this.recipes.markStale(task.recipe.id);
-    if (mismatch && (await this.mayParseAgain(task, ref, job, mismatch))) return { ...outcome, isWithdrawn: true };
+    if (mismatch) {
+      const record = await this.recipes.recordOf(this.recipes.files.get(task.recipe.id)!);
+      const text = await explainChangedHash(this.session, job, record, mismatch);
+      if (job.cached) {
+        bus.log(Level.note, text);
+        return { ...outcome, isWithdrawn: true };
+      }
+      log(Level.error, text);
+    }
     const cause = outcome.status !== 0 && !this.isStopped && outsideCause(outcome.status, wasMemoryShort());
     if (cause) log(ref.isSetscene ? Level.warn : Level.error, cause);
     const place = outcome.status !== 0 && !this.isStopped && dirname(outcome.logFile ?? task.recipe.stamp);
@@ -160,23 +170,17 @@ export class TaskRunner {
     for (const file of [this.planFile, this.journal]) rmSync(file, { force: true });
   }
 
-  /** True if the build can go on once the recipe is parsed again, since nothing rests on its cached result yet. */
-  private async mayParseAgain(task: Task, ref: TaskRef, job: TaskJob, running: Hashed): Promise<boolean> {
-    const { session, recipes } = this;
-    const { id, pn } = task.recipe;
-    if (recipes.isFromCache(id) && !this.begun.has(id)) {
-      session.bus.log(Level.note, `${pn} no longer parses as it did when it was cached, so it is parsed again`);
-      return true;
-    }
-    const text = await explainChangedHash(session, job, await recipes.recordOf(recipes.files.get(id)!), running);
-    session.bus.emit({ type: 'log', level: Level.error, text, task: ref });
-    return false;
+  /** Nothing rests on a cached recipe before its first task, so the build can still go on if that finds it stale. */
+  private cachedHashes({ recipe }: Task): TaskJob['cached'] {
+    if (this.begun.has(recipe.id) || !this.recipes.isFromCache(recipe.id)) return undefined;
+    if (this.tasksOf.size === 0) for (const task of this.graph.tasks) addTo(this.tasksOf, task.recipe.id, task);
+    return Object.fromEntries(this.tasksOf.get(recipe.id)!.map(({ name, summary }) => [name, summary.baseHash]));
   }
 
   private savePlan(): Promise<number> {
     const { session, planFile, journal, hasNewHashes } = this;
     this.hasNewHashes = false;
-    if (!this.saving) this.saving = session.python('planning.save_for_tasks', planFile, true).then(() => 0);
+    if (!this.saving) this.saving = session.python('planning.save_for_tasks', planFile).then(() => 0);
     else if (hasNewHashes) this.saving = this.saving.then(() => session.python<number>('rehashing.save', journal));
     return this.saving;
   }
@@ -228,6 +232,7 @@ export class TaskRunner {
       hash,
       unihash,
       planned: { task: task.name, baseHash: task.summary.baseHash },
+      cached: this.cachedHashes(task),
       restoring: isSetscene ? this.setsceneNeeds(task) : null,
       umask:
         parseUmask({ name: `${recipe.id}: ${name}[umask]`, value: summary.umask, place: undefined }) ?? defaultUmask,

@@ -27,10 +27,7 @@ do_compile() {
 
 test('stale recipes of which nothing has run are parsed again, and the build goes on', async () => {
   const names = ['a', 'b', 'c', 'd', 'e'];
-  const chain = names.map((name, at) => [
-    `${name}_1.0`,
-    `${FROM_A_PROGRAM}\ndeltask unpack\nDEPENDS = "${names[at + 1] ?? ''}"`,
-  ]);
+  const chain = names.map((name, at) => [`${name}_1.0`, `${FROM_A_PROGRAM}\nDEPENDS = "${names[at + 1] ?? ''}"`]);
   const project = new Project(Object.fromEntries(chain));
   project.write('word', 'old');
   await project.convect('-p');

@@ -8,7 +8,7 @@ import { endpointOf } from '../endpoint.js';
 import { entryFile } from '../home.js';
 import { signalGroup } from '../process-groups.js';
 import { launchPython, type PythonProcess } from '../python/launch.js';
-import { THREAD_OPTIONS } from '../threads.js';
+import { MOST_MEGABYTES, THREAD_OPTIONS } from '../threads.js';
 import type { ConfigurationActor, Notice, Opened, OpenRequest, Reply } from './actor.js';
 import { siteOf } from './site.js';
 
@@ -18,7 +18,10 @@ type Methods = Omit<ConfigurationActor, 'evaluator'>;
 const PATIENCE_MS = 2000;
 
 export class ConfigurationClient {
-  private readonly worker = new Worker(entryFile('configuration'), THREAD_OPTIONS);
+  private readonly worker = new Worker(entryFile('configuration'), {
+    ...THREAD_OPTIONS,
+    resourceLimits: { ...THREAD_OPTIONS.resourceLimits, maxOldGenerationSizeMb: MOST_MEGABYTES },
+  });
   private readonly perform = wrap<(method: string, args: unknown[]) => Reply>(endpointOf(this.worker));
   /** Comlink's calls stay pending when a thread dies, so they are failed from here. */
   private readonly waiting = new Set<(error: Error) => void>();

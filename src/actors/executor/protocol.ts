@@ -23,6 +23,8 @@ export interface TaskJob {
   readonly unihash: string;
   /** The real task's name and the base hash that the plan rests on. */
   readonly planned: { readonly task: string; readonly baseHash: string | undefined };
+  /** For a cached recipe of which nothing has run yet: the base hashes of all its tasks in the plan. */
+  readonly cached?: Readonly<Record<string, string | undefined>>;
   /** For a setscene task: what it and the tasks that it reaches have in [depends]. */
   readonly restoring: Readonly<Record<string, readonly string[]>> | null;
   readonly umask: number | null;
@@ -38,12 +40,19 @@ export interface TaskJob {
   readonly rehashes: { readonly journal: string; readonly length: number };
 }
 
+/** A task whose base hash is not the planned one. */
+export interface Mismatch {
+  readonly task: string;
+  readonly planned: string | undefined;
+  readonly hash: string | undefined;
+  readonly values: InputValues;
+}
+
 export type TaskReport =
   | { readonly log: LogLine }
   | { readonly announcement: Announcement }
   | { readonly pid: number }
-  /** The task's base hash is not the planned one. */
-  | { readonly mismatch: { readonly hash: string | undefined; readonly values: InputValues } }
+  | { readonly mismatch: Mismatch }
   /** A fault of the engine's own, or the death of the thread. */
   | { readonly fault: unknown }
   /** The task has said much, and goes on when it is told to resume. */

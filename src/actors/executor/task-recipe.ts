@@ -18,7 +18,7 @@ import type { TaskJob } from './protocol.js';
 export function readForTask(
   evaluator: Evaluator,
   configuration: Store,
-  { recipe, task, planned, hash, unihash }: TaskJob,
+  { recipe, task, planned, cached, hash, unihash }: TaskJob,
   dependencyData: Value,
   outlet: Outlet,
 ): { store: Store; signatures: Signatures | undefined } {
@@ -29,12 +29,15 @@ export function readForTask(
   const sign = (store: Store, variant: string): void => void (signed = evaluator.sign(store, recipe.file, variant));
   const store = readRecipe(evaluator.reader, base, recipe, { only: recipe.variant, sign }).get(recipe.variant);
   if (!store) throw new MetadataError(`${recipe.file} no longer has the variant ${recipe.variant}`);
-  const baseHash = signed?.hashes.get(planned.task);
   const signatures = signed?.signatures;
-  if (baseHash !== planned.baseHash && store.text('BB_HASH_IGNORE_MISMATCH') !== '1') {
+  const expected = Object.entries({ [planned.task]: planned.baseHash, ...cached });
+  const [stale, baseHash] = expected.find(([name, one]) => signed?.hashes.get(name) !== one) ?? [];
+  if (stale !== undefined && store.text('BB_HASH_IGNORE_MISMATCH') !== '1') {
     const skipped = store.rawText(SKIPPED);
-    if (skipped) throw new MetadataError(`${recipe.file} skips itself now that its task is about to run: ${skipped}`);
-    outlet.report({ mismatch: { hash: baseHash, values: signatures ? inputValues(signatures, planned.task) : {} } });
+    if (skipped && !cached)
+      throw new MetadataError(`${recipe.file} skips itself now that its task is about to run: ${skipped}`);
+    const values = signatures ? inputValues(signatures, stale) : {};
+    outlet.report({ mismatch: { task: stale, planned: baseHash, hash: signed?.hashes.get(stale), values } });
     throw new AlreadyReported();
   }
   store.set('BB_TASKHASH', hash);

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { Channel, PythonGone } from '../python/channel.js';
+import { Channel } from '../python/channel.js';
 import { PipeLine } from '../python/line.js';
 
 /**
@@ -16,7 +16,10 @@ export async function connectToNursery(path: string): Promise<Channel> {
       'end',
     );
     const stem = Buffer.concat(pieces).toString();
-    if (!stem) throw new PythonGone();
+    if (!stem) {
+      const cause = `its Python process did not start at ${path}; see bitbake-cookerdaemon.log`;
+      throw Object.assign(new Error(cause), { code: 'ECONNRESET' });
+    }
     return new Channel(new PipeLine(stem));
   } finally {
     socket.destroy();

@@ -9,6 +9,7 @@ import { MetadataError } from '../../core/errors.js';
 import { approvedPart, type Environment } from '../../core/layers/environment.js';
 import { killedWith, watchMemoryKills } from '../deaths.js';
 import { home } from '../home.js';
+import { machineFault } from '../machine-faults.js';
 import { Channel } from './channel.js';
 import { SocketLine } from './line.js';
 
@@ -54,9 +55,11 @@ function findPython(environment: Environment): string {
   throw new MetadataError('python3 is not on the PATH, and layers need it', undefined, advice);
 }
 
+/** A named pipe in the file's place must not block. */
 function openOutput(file: string): number | 'ignore' {
+  const { O_WRONLY, O_CREAT, O_APPEND, O_NONBLOCK } = constants;
   try {
-    return openSync(file, 'a');
+    return openSync(file, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK);
   } catch {
     return 'ignore';
   }
@@ -96,7 +99,7 @@ export async function launchPython(options: LaunchOptions): Promise<PythonProces
     );
     const failure = new Promise<never>((_, reject) => {
       const fail = (cause: string): void => reject(new MetadataError(`cannot start ${command}: ${cause}`));
-      child.once('error', (error) => fail(error.message));
+      child.once('error', (error) => fail(machineFault(error) ?? error.message));
       void ended.then((how) => fail(`it ${how}`));
     });
     const [socket] = (await Promise.race([once(server, 'connection'), failure])) as [Socket];

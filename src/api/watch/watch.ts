@@ -65,8 +65,8 @@ export class Watch implements InputWatch {
     subject.options.signal?.addEventListener('abort', () => this.wake?.());
   }
 
-  /** Finds the inputs afresh, and says whether they differ from the last build's. */
-  async survey(): Promise<boolean> {
+  /** Finds the inputs afresh, and returns those that differ from the last build's; undefined if nothing does. */
+  async survey(): Promise<string[] | undefined> {
     const [found, errors] = await learn(this.found, this.subject);
     const isOutput = (path: string): boolean => found.outputs.some((folder) => `${path}/`.startsWith(`${folder}/`));
     const earlier = { inputs: this.inputs, states: this.states, circumstances: this.circumstances };
@@ -82,7 +82,8 @@ export class Watch implements InputWatch {
       return aspect !== 'times' && before !== undefined && now !== undefined && before !== now;
     };
     const changed = [...new Map([...earlier.inputs, ...this.inputs])].filter(([key, input]) => differs(key, input));
-    return changed.length > 0 || this.circumstances !== earlier.circumstances;
+    if (changed.length === 0 && this.circumstances === earlier.circumstances) return undefined;
+    return changed.map(([, [, path]]) => path);
   }
 
   async nextChange(onRest?: () => void): Promise<string[]> {
@@ -111,9 +112,12 @@ export class Watch implements InputWatch {
       const edited = touched.filter((input) => states.get(keyOf(input)) !== this.states.get(keyOf(input)));
       if (edited.length + stirred.length === 0) continue;
       surveys++;
-      const isDifferent = await this.survey();
+      const differing = await this.survey();
       if (edited.length) return [...new Set(edited.map(([, path]) => path))];
-      if (isDifferent) return stirred;
+      if (!differing) continue;
+      // What a program made of its folder says less than the edit there.
+      const inTrees = stirred.filter((path) => this.found.trees.some((tree) => path.startsWith(`${tree}/`)));
+      return [...new Set(inTrees.length ? inTrees : differing.length ? differing : stirred)];
     }
   }
 

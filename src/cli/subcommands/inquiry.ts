@@ -23,7 +23,11 @@ export function shortPath(path: string): string {
 
 export function answer(text: string): void {
   // The reader may go early, as `head` does.
-  process.stdout.on('error', () => undefined);
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE') return;
+    process.once('exit', () => (process.exitCode = 1));
+    complain(`cannot write to standard output: ${error.message}`);
+  });
   if (text) process.stdout.write(`${text}\n`);
 }
 
