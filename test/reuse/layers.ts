@@ -3,7 +3,7 @@
  * configuration has a recipe of its own, since one more read in the same recipe would hide a read that went unrecorded.
  */
 import fc from 'fast-check';
-import { BASE_CLASS, bblayers, layerConf, type Tree } from './project.js';
+import { BASE_CLASS, bblayers, layerConf, SKELETON, type Tree } from './project.js';
 
 const LOCAL = 'build/conf/local.conf';
 const anonymous = (...lines: string[]): string => `python () {\n${lines.map((line) => `    ${line}\n`).join('')}}\n`;
@@ -12,6 +12,12 @@ const inline = (expression: string): string => `OUT = "\${@${expression}}"\n`;
 const handler = (name: string, event: string, line: string): string =>
   `python ${name}() {\n    ${line}\n}\n${name}[eventmask] = "bb.event.${event}"\naddhandler ${name}\n`;
 const data = (name: string): string => `d.expand('\${ROOT}/data/${name}')`;
+
+const ODD = 'vendor-packages/dist-packages';
+const says = (name: string): string => `bb.process.run(['cat', ${data(name)}])[0]`;
+/** Has another process save a file at this point, if the test has laid its next text beside it. */
+const saves = (path: string): string =>
+  `p = d.expand('\${ROOT}/${path}'); os.path.exists(p + '.next') and bb.process.run(['mv', p + '.next', p])`;
 
 const READERS: Record<string, string> = {
   reference: 'OUT = "${A}"',
@@ -76,12 +82,21 @@ const READERS: Record<string, string> = {
   process: anonymous('import subprocess', "d.setVar('OUT', subprocess.getoutput('echo $FROM_ENV'))"),
   passed: 'OUT = "${FROM_ENV}"',
   environ: inline("os.environ.get('FROM_ENV')"),
+  program: inline(says('said')),
+  'program-marked': `${anonymous(`bb.parse.mark_dependency(d, ${data('refresh')})`)}${inline(says('marked'))}`,
+  'program-tagged': `${anonymous(`bb.parse.mark_dependency(d, ${data('tags')})`)}${inline(says('tags/tag'))}`,
+  'odd-folder': `OUT = "\${@logging_extras.word(d)}"`,
+  plugin: inline('kit.plugins.board.word()'),
+  sized: inline(`kit.plugins.size(${data('sized')})`),
+  raced: anonymous(`seen = open(${data('raced')}).read()`, saves('data/raced'), "d.setVar('OUT', seen)"),
   // These come last, because what they leave in Python makes the recipes after them depend on more.
   'x-optional': anonymous('try:', '    from kit.optional import NAME', 'except ImportError:', "    NAME = ''").replace(
     /}\n$/,
     "    d.setVar('OUT', NAME)\n}\n",
   ),
   'y-late': anonymous('import kit.late', "d.setVar('OUT', kit.late.name())"),
+  'z-lazy-first': inline('kit.plugins.lazily(d)'),
+  'z-lazy-second': inline('kit.plugins.lazily(d)'),
   'z-memo-first': inline('kit.tools.remembered(d)'),
   'z-memo-second': inline('kit.tools.remembered(d)'),
 };
@@ -155,6 +170,10 @@ interface Knob {
   /** Whether the edit may rightly have every recipe parsed again. */
   readonly isSweeping?: boolean;
   readonly weight?: number;
+  /** What the user does along with an edit that no engine can see: a touch, or a change of the configuration. */
+  readonly nudge?: string;
+  /** The file is saved while a parse is under way. */
+  readonly isRaced?: boolean;
 }
 
 const fixed = (path: string, text: string): Knob => ({ path, text: fc.constant(text), weight: 0 });
@@ -167,6 +186,23 @@ const MEMOS = [
   "    if not hasattr(notes, 'memo'):\n        notes.memo = d.getVar('a'.upper())\n    return notes.memo",
   "    if not hasattr(Notes, 'memo'):\n        Notes.memo = d.getVar('a'.upper())\n    return Notes.memo",
 ];
+
+const LAZY = [
+  ['configparser.ConfigParser()', 'box.sections() or box.read_dict({"a": {"b": READ}})', 'box["a"]["b"]'],
+  ['argparse.Namespace(a=None)', 'box.a or setattr(box, "a", READ)', 'box.a'],
+  ['collections.ChainMap()', 'box or box.update(a=READ)', 'box["a"]'],
+].map(
+  ([making, filling, reading]) =>
+    `box = ${making}\ndef lazily(d):\n    ${filling!.replace('READ', `open(${data('lazy')}).read()`)}\n    return ${reading}\n`,
+);
+const PLUGINS = `import argparse, collections, configparser, importlib.util
+from os.path import getsize as size
+_spec = importlib.util.spec_from_file_location('board', os.path.dirname(__file__) + '/../../boards/a-board.py')
+board = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(board)
+`;
+const returns = (heading: string, more = ''): fc.Arbitrary<string> =>
+  word.map((one) => `def ${heading}:\n    return '${one}'${more}\n`);
 
 const KNOBS: readonly Knob[] = [
   ...Array.from({ length: 5 }, () => ({ path: LOCAL, text: statement, weight: 4 })),
@@ -233,6 +269,7 @@ const KNOBS: readonly Knob[] = [
       )
       .map((line) => handler('stash', 'ConfigParsed', line.replace(/\bX\b/, "d.getVar('FOR_HANDLERS')"))),
   ),
+  fixed('meta/classes/base.bbclass', handler('saver', 'ConfigParsed', saves('meta/lib/kit/raced.py'))),
   fixed('meta/classes/empty.bbclass', ''),
   fixed('meta/classes/other.bbclass', 'OUT = "other ${B}"\n'),
   { path: 'meta/classes/shared.bbclass', text: comments },
@@ -271,6 +308,24 @@ const KNOBS: readonly Knob[] = [
   sweeping('meta/lib/kit/tools.py', fc.constantFrom(...MEMOS.map((body) => `def remembered(d):\n${body}\n`))),
   { path: 'meta/lib/kit/late.py', text: word.map((one) => `def name():\n    return '${one}'\n`) },
   { path: 'meta/lib/kit/optional.py', text: optional(assigns('NAME')) },
+
+  fixed('meta/conf/layer.conf', `${SKELETON['meta/conf/layer.conf']}addpylib \${ROOT}/${ODD} logging_extras\n`),
+  sweeping(`${ODD}/logging_extras.py`, returns('word(d)', ` + open(${data('odd')}).read()`)),
+  fixed('meta/lib/kit/__init__.py', 'BBIMPORTS = ["tools", "plugins", "raced"]\n'),
+  fixed('meta/lib/kit/plugins.py', PLUGINS),
+  sweeping('meta/lib/kit/plugins.py', fc.constantFrom(...LAZY)),
+  sweeping('meta/boards/a-board.py', returns('word()')),
+  { ...sweeping('meta/lib/kit/raced.py', assigns('WORD')), isRaced: true },
+  fixed('meta/recipes/raced-library.bb', inline('kit.raced.WORD')),
+  { path: 'data/raced', text: word, isRaced: true, weight: 2 },
+  { path: 'data/odd', text: word },
+  { path: 'data/said', text: word, nudge: '@meta/recipes/program.bb', weight: 2 },
+  { path: 'data/marked', text: word, nudge: '@data/refresh', weight: 2 },
+  { path: 'data/tags/tag', text: word, nudge: '@data/tags', weight: 2 },
+  { path: 'data/lazy', text: word, nudge: LOCAL, weight: 2 },
+  { path: 'data/sized', text: fc.constantFrom('a', 'bb', 'ccc'), nudge: LOCAL },
+  { path: '@meta/recipes/a-bystander.bb', text: word },
+  fixed('data/refresh', ''),
 
   ...['meta/files/patch', 'meta/files/folder/first', 'data/always'].map((path) => ({ path, text: word })),
   ...['meta/files/arm/patch', 'meta/files/folder/second', 'data/maybe', 'data/sub/inner'].map((path) => ({
@@ -329,11 +384,23 @@ export function edited(layer: Layer, turns: readonly Turn[]): Layer {
   return turns.reduce((texts, { knob, text }) => texts.with(knob, text), layer);
 }
 
+/** The files of the edit that are to be saved during a parse, each with an earlier text in its place. */
+export function racesIn(turns: readonly Turn[], layer: Layer): Tree {
+  const raced = turns.filter(({ knob }) => KNOBS[knob]!.isRaced);
+  return Object.fromEntries(
+    raced.flatMap(({ knob, path }) => [
+      [path, `WORD = "early"`],
+      [`${path}.next`, layer[knob]!],
+    ]),
+  );
+}
+
 export function treeOf(layer: Layer): Tree {
   const tree: Record<string, string | null> = {};
-  KNOBS.forEach(({ path }, knob) => {
+  KNOBS.forEach(({ path, nudge }, knob) => {
     const text = layer[knob]!;
     tree[path] = text === null ? null : (tree[path] ?? '') + text;
+    if (nudge) tree[nudge] = `${tree[nudge] ?? ''}NUDGE_${knob} = "${text}"\n`;
   });
   return tree;
 }

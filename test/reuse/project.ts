@@ -5,7 +5,10 @@ import { basename, dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { type Command, freshOutcomeOf, type Outcome, outcomeOf } from './outcome.js';
 
-/** Texts by path; null is no file. A path that starts with $ is a variable of the environment. */
+/**
+ * Texts by path; null is no file. A path that starts with $ is a variable of the environment. One that starts with @ has
+ * its file touched whenever the text changes.
+ */
 export type Tree = Readonly<Record<string, string | null>>;
 
 export function layerConf(name: string): string {
@@ -41,7 +44,7 @@ addtask build after do_fetch
 `;
 
 /** The lists of ignored variables follow the pattern of OpenEmbedded-Core's. */
-const SKELETON: Tree = {
+export const SKELETON: Tree = {
   'build/conf/bblayers.conf': bblayers('meta'),
   'meta/conf/layer.conf': `${layerConf('meta')}BBPATH .= ":\${LAYERDIR}"
 LAYERSERIES_CORENAMES = "one"
@@ -80,6 +83,7 @@ include conf/machine/\${MACHINE}.conf
 export class Project {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), 'reuse-')));
   readonly cacheFolder = join(this.root, 'build/cache');
+  private clock = 1e9;
   private readonly tree: Record<string, string | null> = {};
 
   constructor(tree: Tree) {
@@ -88,10 +92,12 @@ export class Project {
 
   /** Every file keeps its timestamp, so only the content can give an edit away. */
   write(tree: Tree): void {
+    const touched = [];
     for (const [path, text] of Object.entries(tree)) {
       if ((this.tree[path] ?? null) === text) continue;
       this.tree[path] = text;
-      if (path[0] === '$') continue;
+      if (path[0] === '@') touched.push(path.slice(1));
+      if (path[0] === '$' || path[0] === '@') continue;
       const file = join(this.root, path);
       if (text === null) rmSync(file);
       else {
@@ -100,12 +106,18 @@ export class Project {
         utimesSync(file, 1e9, 1e9);
       }
     }
+    for (const path of touched) utimesSync(join(this.root, path), 1e9, ++this.clock);
+  }
+
+  /** Something else has changed these files, so the next write of each takes place whatever its text. */
+  forget(paths: readonly string[]): void {
+    for (const path of paths) delete this.tree[path];
   }
 
   /** Moves the timestamp of every file on by a day. */
   touch(): void {
     for (const [path, text] of Object.entries(this.tree)) {
-      if (path[0] === '$' || text === null) continue;
+      if (path[0] === '$' || path[0] === '@' || text === null) continue;
       const later = statSync(join(this.root, path)).mtimeMs / 1000 + 86_400;
       utimesSync(join(this.root, path), later, later);
     }

@@ -4,7 +4,7 @@
  */
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { type Edit, edited, edits, isSweeping, type Layer, layers, tracksReads, treeOf } from './layers.js';
+import { type Edit, edited, edits, isSweeping, type Layer, layers, racesIn, tracksReads, treeOf } from './layers.js';
 import { differences } from './outcome.js';
 import { parsedIn, Project } from './project.js';
 
@@ -22,7 +22,12 @@ it('finds after each edit what a parse without reuse finds', { timeout: numRuns 
       let [earlier, layer] = [first, first];
       for (const [step, edit] of sequence.entries()) {
         [earlier, layer] = [layer, edit === 'back' ? earlier : edited(layer, edit)];
-        project.write(treeOf(layer));
+        const races = edit === 'back' ? {} : racesIn(edit, layer);
+        project.write({ ...treeOf(layer), ...races });
+        if (Object.keys(races).length) {
+          await project.run();
+          project.forget(Object.keys(races));
+        }
         const incremental = await project.run(TARGETS);
         const fresh = await project.runFresh(TARGETS);
         const where = `edit ${step + 1}, ${JSON.stringify(edit)}`;
