@@ -41,6 +41,16 @@ export class Family {
     return [...members];
   }
 
+  signal(name: NodeJS.Signals): void {
+    for (const pid of this.living()) {
+      try {
+        process.kill(pid, name);
+      } catch {
+        // It has just ended.
+      }
+    }
+  }
+
   /** The proportional set size, in which a page that several processes share counts once. */
   megabytes(): number {
     const kibibytes = (pid: number): number => Number(/^Pss:\s*(\d+)/m.exec(procFile(pid, 'smaps_rollup'))?.[1] ?? 0);

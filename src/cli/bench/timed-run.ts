@@ -66,7 +66,8 @@ export async function timedRun(command: readonly string[], place: Place, options
     throw new TrialError(`cannot run ${command[0]}: ${error.message}`);
   });
   family.add(child.pid!);
-  const stop = (): void => void child.kill('SIGTERM');
+  // BitBake's server would go on parsing without its client.
+  const stop = (): void => (noteServer(), family.signal('SIGTERM'));
   signal?.addEventListener('abort', stop);
   const lines: [number, string][] = [];
   const outputs = [child.stdout, child.stderr].map((input) => {

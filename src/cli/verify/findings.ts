@@ -1,5 +1,5 @@
 /** Has one engine plan the targets in a stand-in build directory, and gathers what it found. */
-import { mkdirSync, readdirSync, readFileSync, renameSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { delimiter, join, relative } from 'node:path';
 import { home } from '../../actors/home.js';
 import { OUTPUT_OF_A_RUN } from '../bench/scratch.js';
@@ -78,9 +78,11 @@ export async function findingsOf(engine: Engine, rival: Engine, request: Request
   const { files, targets, signal } = request;
   const place = placeFor(engine, request.place, rival.folder);
   const program = [...(engine.folder === home ? [process.execPath] : []), join(engine.folder, 'bin/bitbake')];
-  const run = (...words: string[]): Promise<Run> => timedRun([...program, ...files, ...words], place, { signal });
-  // OpenEmbedded-Core's first command makes folders that its configuration looks at, which would cost a second parse.
-  await run('-e');
+  const run = (...words: string[]): Promise<Run> => {
+    // Once this file exists, BitBake takes the configuration for another one, and parses every recipe again.
+    rmSync(join(place.build, 'cache/bb_codeparser.dat'), { force: true });
+    return timedRun([...program, ...files, ...words], place, { signal });
+  };
   // BitBake's parse for -S serves the other commands, but not the other way round.
   await run('-S', 'none', '--', ...targets);
   await run('-g', '--', ...targets);
