@@ -19,7 +19,8 @@ _originals = {name: getattr(os, name) for name in ("stat", "lstat", "access", "r
 def _note(path: Any, is_read: bool) -> None:
     if _paths is None or not isinstance(path, (str, bytes, os.PathLike)):
         return
-    if sys._getframe(2).f_code.co_filename.startswith("<frozen importlib"):
+    caller = sys._getframe(2).f_code.co_filename
+    if caller.startswith("<frozen importlib") or origins.of_file(caller) == origins.ENGINE:
         return
     whole = os.path.abspath(os.fsdecode(path))
     if origins.of_file(whole) == origins.LAYER and not whole.startswith(("/proc/", "/sys/", "/dev/")):

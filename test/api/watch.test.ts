@@ -35,7 +35,7 @@ test('it follows links, and sees what lies outside the layers', async () => {
 test('it passes over a write that changes nothing, and a recipe that is not in the build', async () => {
   const project = new Project({ 'other_1.0': '' });
   const after = await watching(project, '');
-  const idle = 'touch meta/recipes/hello/hello_1.0.bb; echo "A = \\"1\\"" >meta/recipes/more/other_1.0.bb';
+  const idle = 'touch bitbake.lock meta/recipes/hello/hello_1.0.bb; echo "A = \\"1\\"" >meta/recipes/more/other_1.0.bb';
   const later = '(sleep 3; echo "# more" >>meta/conf/bitbake.conf) >/dev/null 2>&1 &';
   expect(await after(`${idle}; ${later}`)).toBe(project.path('meta/conf/bitbake.conf'));
 });
