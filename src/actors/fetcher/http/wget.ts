@@ -14,6 +14,7 @@ import { wgetKind, wgetSettings, type WgetKind } from './wget-setup.js';
 export const usualWget = 'wget --tries=2 --timeout=100';
 
 const networkFailure = 4;
+const tlsFailure = 5;
 const unasked = '--auth-no-challenge';
 // Wget 1 decodes some escapes of a URL if the locale is not UTF-8.
 const inEnglish = { LC_ALL: 'C.UTF-8', LANGUAGE: 'en' };
@@ -114,8 +115,8 @@ class Session {
     // Wget has tried twice already, so more tries are only for a download that is getting on.
     if (ending.status === networkFailure && gotFurther) return new Hiccup(cutConnection);
     if (/Connection closed at byte \d+\. Giving up/.test(ending.stderr)) return fetchError(cutConnection, target.url);
-    const doubt = /^(?:ERROR: (?=.*certificate)|(?=The certificate))(.*?)[.:]?$/m.exec(ending.stderr)?.[1];
-    if (doubt) return fetchError(distrust(doubt), target.url);
+    const doubt = ending.status === tlsFailure && /^\s?(?:ERROR: )?(.*(?<!-)certificate.*)/m.exec(ending.stderr)?.[1];
+    if (doubt) return fetchError(distrust(doubt.trim().replace(/[.:]$/, '')), target.url);
     // It narrates its whole session, and the cause is at the end.
     const lines = `${ending.stdout}\n${ending.stderr}`.split('\n');
     const cause = lines.filter((line) => /^\S/.test(line) && !/^(Giving up|Retrying|--\d|Saving to)/.test(line));
