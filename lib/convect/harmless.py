@@ -24,6 +24,8 @@ _PYTHON_MODULES = frozenset("""__future__ _collections_abc _weakrefset abc argpa
     keyword logging lzma numbers operator os pathlib pickle pkgutil posixpath pprint re reprlib runpy shlex shutil stat
     statistics string struct subprocess tarfile textwrap token tokenize tomllib traceback types typing urllib warnings
     weakref xml zipfile""".split())
+# These change whenever something is imported or logged, and no result depends on what they hold.
+_REGISTRIES = frozenset("copyreg encodings importlib logging warnings".split())
 # Their functions compute, or raise an audit event. Of `posix` and `time`, only the functions below do.
 _NATIVE_MODULES = frozenset("""_abc _ast _bisect _blake2 _bz2 _codecs _collections _contextvars _csv _datetime _decimal
     _elementtree _functools _hashlib _heapq _imp _io _json _lzma _md5 _opcode _operator _pickle _sha1 _sha2 _sha256
@@ -53,6 +55,7 @@ UNCHANGING_CLASSES = frozenset("""builtins.str builtins.bytes builtins.int built
     datetime.time datetime.timedelta datetime.timezone datetime.tzinfo decimal.Decimal _abc._abc_data
     _collections._tuplegetter collections._tuplegetter _struct.Struct operator.itemgetter operator.attrgetter
     _thread.lock _thread.RLock types.GenericAlias types.UnionType typing.Generic typing.TypeVar typing.Union
+    typing.ParamSpec typing.TypeVarTuple typing.TypeAliasType builtins.NoDefaultType
     _json.Scanner _json.Encoder time.struct_time os.stat_result posix.uname_result sys.version_info""".split())
 # Those whose objects show all that they hold, as items or to the garbage collector.
 TRANSPARENT_CLASSES = frozenset("""builtins.dict builtins.list builtins.set builtins.bytearray builtins.tuple
@@ -79,6 +82,17 @@ def is_known(module: ModuleType) -> bool:
     if origin == origins.LAYER:
         return "__file__" not in names or isinstance(names.get("__loader__"), (SourceFileLoader, type(None)))
     return origin != origins.INSTALLED
+
+
+def holders_in(module: ModuleType) -> dict[str, Any]:
+    """Where a layer could put something inside a harmless module: its public lists and dicts, and its classes."""
+    names = origins.namespace_of(module)
+    name = str(names.get("__name__"))
+    package = name.partition(".")[0]
+    if package not in _PYTHON_MODULES or package in _REGISTRIES or origins.of_namespace(names) != origins.STANDARD:
+        return {}
+    return {f"{name}.{key}": vars(value) if isinstance(value, type) else value for key, value in names.items()
+            if key[0] != "_" and (type(value) in (list, dict) or isinstance(value, type) and value.__module__ == name)}
 
 
 def machine_facts() -> list[Any]:

@@ -265,6 +265,7 @@ def _watch_imports() -> None:
             guards.covered -= is_covered
         if isinstance(module, ModuleType):
             guards.guard_module(module)
+            kept_state.watch_tables(harmless.holders_in(module).values())
             if not is_covered and not harmless.is_known(module):
                 _untracked(f"the module {spec.name}")
         return module
@@ -303,6 +304,8 @@ def start() -> None:
     kept_state.watch_context()
     kept_state.watch([*origins.layer_modules(), guests.values, *guests.inside_bb().values(), *values.all_held()])
     kept_state.watch_tables(guests.holders_in_bb())
+    for module in origins.loaded_modules():
+        kept_state.watch_tables(harmless.holders_in(module).values())
     sys.addaudithook(_audit)
 
 

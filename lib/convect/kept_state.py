@@ -11,7 +11,8 @@ import os
 import sys
 from collections import deque
 from functools import partial
-from types import BuiltinFunctionType, CellType, FunctionType, MemberDescriptorType, MethodType, ModuleType
+from types import (BuiltinFunctionType, CellType, FunctionType, MappingProxyType, MemberDescriptorType, MethodType,
+                   ModuleType)
 
 import bb
 from convect import code, guards, harmless, origins
@@ -216,8 +217,10 @@ def watch_context() -> None:
 def watch_tables(holders: Iterable[Any]) -> None:
     """Only for what is put into them, and not for what they hold."""
     for holder in holders:
-        _containers.append(holder)
-        _containers_before.append(holder.copy())
+        watched, before = ((_namespaces, _namespaces_before) if isinstance(holder, MappingProxyType)
+                           else (_containers, _containers_before))
+        watched.append(holder)
+        before.append(holder.copy())
 
 
 def _replaced_values() -> list[Any]:

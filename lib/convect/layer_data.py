@@ -152,6 +152,18 @@ class _Description:
         return [part for key in keys for part in (key, value[key])]
 
 
+def _inside_standard_library() -> str:
+    """The plain data in its public lists, dicts and classes, where a layer may have put some of its own."""
+    found = {}
+    for module in origins.loaded_modules():
+        for name, holder in harmless.holders_in(module).items():
+            items = enumerate(holder) if type(holder) is list else holder.items()
+            # Some of these are filled from sets, in any order.
+            found[name] = sorted(ascii(item) for item in items
+                                 if type(item[1]) in _SCALARS and type(item[0]) in _SCALARS and item[0] != "__doc__")
+    return ascii(sorted(found.items()))
+
+
 def describe() -> list[Any]:
     """The modules that the configuration loaded with their digests, the two digests of what it left, and os.environ."""
     tables = [code.context, {**guests.values, **guests.inside_bb()}, *map(vars, origins.layer_modules())]
@@ -159,7 +171,7 @@ def describe() -> list[Any]:
              if entry.excluded or entry.declared or entry.disclaimed]
     plain = [sys.version, sys.path, libraries.folders, hints, *map(_attributes, tables)]
     description, digests = _Description(), origins.digests()
-    description.doubtful += harmless.machine_facts()
+    description.doubtful += [*harmless.machine_facts(), _inside_standard_library()]
     return [[[file, digests.get(file)] for file in origins.layer_files()], description.digests(plain), dict(os.environ)]
 
 

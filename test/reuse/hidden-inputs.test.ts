@@ -187,6 +187,7 @@ def remembered(d):
     ['ConfigParsed', 'import colorsys; colorsys.passed = [VALUE]', "__import__('colorsys').passed[0]"],
     ['ConfigParsed', 'bb.utils.passed = (lambda kept: lambda: kept)(VALUE)', 'bb.utils.passed()'],
     ['ConfigParsed', "os.environ['PASSED'] = VALUE", "os.environ['PASSED']"],
+    ['ConfigParsed', 'import string; string.Template.passed = VALUE', "__import__('string').Template.passed"],
     ['ConfigParsed', 'bb.fetch2.git.Git.passed = VALUE', 'bb.fetch2.git.Git.passed'],
     [
       'ConfigParsed',

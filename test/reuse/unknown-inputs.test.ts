@@ -42,7 +42,7 @@ const HARMLESS = [
     'kit.tools.pure()',
   ],
 ];
-const EARLY = `import functools, logging, threading
+const EARLY = `import dataclasses, enum, functools, logging, threading, typing
 from datetime import datetime
 from os import listxattr
 from random import Random
@@ -51,6 +51,11 @@ from uuid import uuid4
 now = datetime.now
 table = {'clock': monotonic}
 logger, lock = logging.getLogger('kit'), threading.Lock()
+Item = typing.TypeVar('Item')
+Colour = enum.Enum('Colour', 'red')
+@dataclasses.dataclass
+class Box(typing.Generic[Item]):
+    items: typing.List[Item] = dataclasses.field(default_factory=list)
 def in_default(clock=monotonic):
     return clock()
 def pure():
@@ -76,6 +81,7 @@ it.each([
   ['threading.local()', "vars(box) or setattr(box, 'a', VALUE)", 'box.a'],
   ['types.ModuleType("made")', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
   ['[].append', 'box.__self__ or box(VALUE)', 'box.__self__[0]'],
+  ['configparser.ConfigParser', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
   ['bb.fetch2.FetchMethod', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
 ])('notices that %s is filled on first use', async (making, filling, reading) => {
   const project = projectOf({
