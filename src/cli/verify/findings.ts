@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { delimiter, join, relative } from 'node:path';
 import { home } from '../../actors/home.js';
+import { words } from '../../core/text/words.js';
 import { OUTPUT_OF_A_RUN } from '../bench/scratch.js';
 import { type Place, type Run, timedRun } from '../bench/timed-run.js';
 
@@ -33,19 +34,21 @@ export interface Findings {
   readonly tasks: ReadonlyMap<string, SignedTask>;
 }
 
+/** A row is a name and up to three versions, each EPOCH:VERSION-REVISION. Messages may come in between. */
 function versionsIn({ lines }: Run): Map<string, string> {
-  const rows = lines.map(([, text]) => /^(\S+)\s+(\S*:\S*-\S*(?:\s+\S*:\S*-\S*)*)\s*$/.exec(text));
   const heading = lines.findIndex(([, text]) => text.startsWith('====='));
-  return new Map(rows.slice(heading).flatMap((row) => (row ? [[row[1]!, row[2]!.split(/\s+/).join(' ')]] : [])));
+  const rows = lines.slice(heading).map(([, text]) => words(text));
+  const isRow = ([name, latest]: string[]): boolean => !name?.endsWith(':') && Boolean(latest?.includes(':'));
+  return new Map(rows.filter(isRow).map(([name, ...versions]) => [name!, versions.join(' ')]));
 }
 
 function graphIn(file: string): Map<string, string[]> {
   const graph = new Map<string, string[]>();
   for (const line of readFileSync(file, 'utf8').split('\n')) {
-    const [, task, label, needed] = /^"(.*?)" (?:\[label="(.*)"\]|-> "(.*)")$/.exec(line) ?? [];
-    if (task === undefined) continue;
+    const [, task, kind, text] = line.split('"');
+    if (task === undefined || text === undefined) continue;
     if (!graph.has(task)) graph.set(task, []);
-    graph.get(task)!.push(needed === undefined ? `is of ${label!.split('\\n').slice(1).join(' ')}` : `needs ${needed}`);
+    graph.get(task)!.push(kind === ' -> ' ? `needs ${text}` : `is of ${text.split('\\n').slice(1).join(' ')}`);
   }
   return graph;
 }
@@ -55,9 +58,9 @@ function tasksBelow(top: string): Map<string, SignedTask> {
   const walk = (folder: string): void => {
     for (const entry of readdirSync(folder, { withFileTypes: true })) {
       const file = join(folder, entry.name);
-      const [, stamp, hash] = /^(.*)\.sigdata\.([0-9a-f]+)$/.exec(file) ?? [];
+      const [stamp, hash] = entry.name.split('.sigdata.');
       if (entry.isDirectory()) walk(file);
-      else if (hash) tasks.set(relative(top, stamp!), { hash, file });
+      else if (hash) tasks.set(relative(top, join(folder, stamp!)), { hash, file });
     }
   };
   walk(top);
@@ -78,10 +81,10 @@ export async function findingsOf(engine: Engine, rival: Engine, request: Request
   const { files, targets, signal } = request;
   const place = placeFor(engine, request.place, rival.folder);
   const program = [...(engine.folder === home ? [process.execPath] : []), join(engine.folder, 'bin/bitbake')];
-  const run = (...words: string[]): Promise<Run> => {
+  const run = (...args: string[]): Promise<Run> => {
     // Once this file exists, BitBake takes the configuration for another one, and parses every recipe again.
     rmSync(join(place.build, 'cache/bb_codeparser.dat'), { force: true });
-    return timedRun([...program, ...files, ...words], place, { signal });
+    return timedRun([...program, ...files, ...args], place, { signal });
   };
   // BitBake's parse for -S serves the other commands, but not the other way round.
   await run('-S', 'none', '--', ...targets);
