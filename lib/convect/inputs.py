@@ -245,7 +245,7 @@ class _ImportWatcher:
     def find_spec(name: str, path: Any = None, target: Any = None) -> None:
         for folder in sys.path if path is None else path:
             stem = os.path.abspath(os.path.join(folder, name.rpartition(".")[2]))
-            if origins.of_file(stem) == origins.LAYER:
+            if origins.of_file(stem) in (origins.LAYER, origins.INSTALLED):
                 _mode(stem)
                 _mode(stem + ".py")
 
@@ -303,7 +303,7 @@ def start() -> None:
     guards.start(_untracked)
     kept_state.watch_context()
     kept_state.watch([*origins.layer_modules(), guests.values, *guests.inside_bb().values(), *values.all_held()])
-    kept_state.watch_tables(guests.holders_in_bb())
+    kept_state.watch_tables([*guests.holders_in_bb(), sys.path, getattr(os.environ, "_data")])
     for module in origins.loaded_modules():
         kept_state.watch_tables(harmless.holders_in(module).values())
     sys.addaudithook(_audit)

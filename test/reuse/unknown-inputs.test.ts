@@ -80,6 +80,7 @@ it.each([
   ['collections.ChainMap()', "box or box.setdefault('a', VALUE)", "box['a']"],
   ['threading.local()', "vars(box) or setattr(box, 'a', VALUE)", 'box.a'],
   ['types.ModuleType("made")', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
+  ['os.environ', "'KEPT' in box or box.update(KEPT=VALUE)", "box['KEPT']"],
   ['[].append', 'box.__self__ or box(VALUE)', 'box.__self__[0]'],
   ['configparser.ConfigParser', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
   ['bb.fetch2.FetchMethod', "hasattr(box, 'a') or setattr(box, 'a', VALUE)", 'box.a'],
