@@ -10,6 +10,7 @@ from typing import Any
 import bb
 import bb.tinfoil
 from bblayers import action, crossings, flatten, layerindex, query
+from convect import working_folder
 
 _BUILT_IN = (query.QueryPlugin, crossings.CrossingsPlugin, action.ActionPlugin, flatten.FlattenPlugin,
              layerindex.LayerIndexPlugin)
@@ -66,6 +67,7 @@ def _run(name: str, tinfoil: Any) -> int:
 
 
 def main(name: str) -> int:
+    working_folder.require()
     try:
         with bb.tinfoil.Tinfoil(setup_logging=False) as tinfoil:
             return _run(name, tinfoil)

@@ -14,12 +14,18 @@ async function failure(script: string, project = new Project()): Promise<string>
   return stdout + stderr;
 }
 
-test.each(['bitbake hello', 'convect why hello', 'convect report', 'bitbake-getvar PN'])(
-  '%s names a working folder that was deleted',
-  async (command) => {
-    expect(await failure(`mkdir gone; cd gone; rmdir ../gone; ${command}`)).toMatch(/folder \S+gone no longer exists/);
-  },
-);
+test.each([
+  'bitbake hello',
+  'convect why hello',
+  'convect report',
+  'bitbake-getvar PN',
+  'bitbake-layers show-layers',
+  'bitbake-dumpsig -t a b',
+  'bitbake-hashserv',
+  'convect --watch a',
+])('%s names a working folder that was deleted', async (command) => {
+  expect(await failure(`mkdir gone; cd gone; rmdir ../gone; ${command}`)).toMatch(/folder \S+gone no longer exists/);
+});
 
 test.each([24, 32, 36, 38])('with %i descriptors, the error names the limit', async (limit) => {
   expect(await failure(`ulimit -n ${limit}; bitbake hello`)).toContain('ulimit -n');

@@ -8,6 +8,7 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+from convect import working_folder
 
 
 class SearchError(Exception):
@@ -28,7 +29,7 @@ def described(found: dict[str, Any]) -> dict[str, Any]:
 
 
 def _in_build_folder() -> bool:
-    here = Path.cwd()
+    here = Path(working_folder.require())
     return "BBPATH" in os.environ or any((each / "conf/bblayers.conf").exists() for each in (here, *here.parents))
 
 

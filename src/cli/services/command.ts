@@ -1,5 +1,6 @@
 // What the commands of the hash and PR services have in common.
 import { InvalidArgumentError } from 'commander';
+import { machineFault } from '../../actors/machine-faults.js';
 import { Level, type Log } from '../../core/log.js';
 import { withoutCredentials } from '../../core/text/secrets.js';
 
@@ -44,7 +45,7 @@ export async function reportingFailure(main: () => Promise<unknown>): Promise<vo
   try {
     await main();
   } catch (error) {
-    console.error(`ERROR: ${withoutCredentials((error as Error).message)}`);
+    console.error(`ERROR: ${withoutCredentials(machineFault(error) ?? (error as Error).message)}`);
     process.exitCode = 1;
   }
 }

@@ -1,4 +1,5 @@
 /** `convect --watch`: builds, and builds again whenever an input of the build changes. */
+import { machineFault } from '../../actors/machine-faults.js';
 import { type InputWatch, watchInputs } from '../../index.js';
 import { runBuildCommand } from '../build-command.js';
 import { extraFiles, parseOptions } from '../options.js';
@@ -35,7 +36,7 @@ export async function watch(args: readonly string[]): Promise<number> {
     if (signal.aborted) return status;
     if (!(error instanceof Error && 'syscall' in error)) throw error;
     const advice = error.message.includes('ENOSPC') ? '\nRaise fs.inotify.max_user_watches with sysctl.' : '';
-    console.error(`ERROR: cannot watch the layers: ${error.message}${advice}`);
+    console.error(`ERROR: cannot watch the layers: ${machineFault(error) ?? error.message}${advice}`);
     return 1;
   } finally {
     inputs?.close();
