@@ -131,6 +131,8 @@ const removal = name.chain((one) => fc.constantFrom('', '# remark\n', `unset ${o
 const statement = fc.oneof({ arbitrary: assignment, weight: 4 }, removal);
 const statements = fc.array(statement, { maxLength: 4 }).map((lines) => lines.join(''));
 const word = fc.constantFrom('one', 'two', 'six');
+/** Hardly ever the one that was there before. */
+const newWord = fc.nat(9999).map((number) => `word${number}`);
 const optional = (text: fc.Arbitrary<string>): fc.Arbitrary<string | null> => fc.option(text, { freq: 2 });
 const assigns = (variable: string): fc.Arbitrary<string> => word.map((one) => `${variable} = "${one}"\n`);
 const adds = word.map((one) => `OUT .= "${one}"\n`);
@@ -202,7 +204,7 @@ board = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(board)
 `;
 const returns = (heading: string, more = ''): fc.Arbitrary<string> =>
-  word.map((one) => `def ${heading}:\n    return '${one}'${more}\n`);
+  newWord.map((one) => `def ${heading}:\n    return '${one}'${more}\n`);
 
 const KNOBS: readonly Knob[] = [
   ...Array.from({ length: 5 }, () => ({ path: LOCAL, text: statement, weight: 4 })),
@@ -317,12 +319,12 @@ const KNOBS: readonly Knob[] = [
   sweeping('meta/boards/a-board.py', returns('word()')),
   { ...sweeping('meta/lib/kit/raced.py', assigns('WORD')), isRaced: true },
   fixed('meta/recipes/raced-library.bb', inline('kit.raced.WORD')),
-  { path: 'data/raced', text: word, isRaced: true, weight: 2 },
-  { path: 'data/odd', text: word },
-  { path: 'data/said', text: word, nudge: '@meta/recipes/program.bb', weight: 2 },
-  { path: 'data/marked', text: word, nudge: '@data/refresh', weight: 2 },
-  { path: 'data/tags/tag', text: word, nudge: '@data/tags', weight: 2 },
-  { path: 'data/lazy', text: word, nudge: LOCAL, weight: 2 },
+  { path: 'data/raced', text: newWord, isRaced: true, weight: 2 },
+  { path: 'data/odd', text: newWord },
+  { path: 'data/said', text: newWord, nudge: '@meta/recipes/program.bb', weight: 2 },
+  { path: 'data/marked', text: newWord, nudge: '@data/refresh', weight: 2 },
+  { path: 'data/tags/tag', text: newWord, nudge: '@data/tags', weight: 2 },
+  { path: 'data/lazy', text: newWord, nudge: LOCAL, weight: 2 },
   { path: 'data/sized', text: fc.constantFrom('a', 'bb', 'ccc'), nudge: LOCAL },
   { path: '@meta/recipes/a-bystander.bb', text: word },
   fixed('data/refresh', ''),
@@ -355,6 +357,10 @@ const turn = fc.oneof(
   })).filter(({ weight }) => weight > 0),
 );
 
+/** Those whose effect reaches a recipe by a way that no statement shows. */
+const isHidden = ({ knob, path }: Turn): boolean =>
+  Boolean(KNOBS[knob]!.nudge ?? KNOBS[knob]!.isRaced) || /^(vendor-|meta\/boards|data\/odd)/.test(path);
+
 export const layers: fc.Arbitrary<Layer> = fc.tuple(...KNOBS.map(({ text }) => text));
 
 export function isSweeping({ knob }: Turn): boolean {
@@ -372,6 +378,7 @@ export const edits: fc.Arbitrary<Edit> = fc.oneof(
   },
   { arbitrary: fc.array(turn.filter(isSweeping), { minLength: 1, maxLength: 1 }), weight: 4 },
   { arbitrary: fc.array(turn, { minLength: 2, maxLength: 4 }), weight: 1 },
+  { arbitrary: fc.array(turn.filter(isHidden), { minLength: 1, maxLength: 1 }), weight: 5 },
   { arbitrary: fc.constant('back' as const), weight: 1 },
 );
 

@@ -33,7 +33,7 @@ export async function lockBuildDirectory(python: Interpreter, topDir: string, si
       holder = python.python('convect.processes.lock_build_directory', path, String(process.pid)) as string | null;
     } catch (error) {
       throw error instanceof PythonError
-        ? new MetadataError(`cannot lock the build directory with ${path}: ${error.detail}`)
+        ? new MetadataError(`cannot lock the build directory: ${error.detail.replace(`: '${path}'`, '')}: ${path}`)
         : error;
     }
     if (holder === null) return;
