@@ -5,6 +5,7 @@ layers took from them earlier, as with `from os import getxattr`, is exchanged a
 """
 from __future__ import annotations
 
+import datetime
 import gc
 import os
 import posix
@@ -195,7 +196,6 @@ _CLOCK_METHODS = ("now", "utcnow", "today")
 
 
 def _guard_datetime() -> None:
-    import datetime
     for kind in (datetime.date, datetime.datetime):
         # A built-in class refuses new attributes, but its dictionary does not.
         members = gc.get_referents(vars(kind))[0]
