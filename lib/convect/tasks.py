@@ -192,7 +192,8 @@ def _serve(job: dict[str, Any]) -> int:
         return status
     except Exception as error:
         if not isinstance(error, bb.BBHandledException):
-            bb.error(failures.explain(error))
+            # With no logger's name it is the engine's own message, which says whose task it is.
+            engine.send("log", bb.msg.BBLogFormatter.ERROR, failures.explain(error))
         return 1
     finally:
         sys.stdout.flush()

@@ -94,7 +94,3 @@ export function releaseOfCheckout(textOf: (file: string) => string): Release | u
     return added === undefined ? !texts.get(file)!.includes(removed!) : texts.get(file)!.includes(added);
   });
 }
-
-export function releaseOf(holder: { readonly release: Release }): Release {
-  return holder.release;
-}

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { createServer as createWebServer } from 'node:http';
@@ -142,6 +143,9 @@ it('a fetcher thread that dies fails its task, and frees the download for the ne
   const port = await portOf(createWebServer((_, response) => response.end('source')));
   const build = smallLayer(`BB_NO_NETWORK = "0"\nPREMIRRORS = ""\nSRC_URI:pn-lib = "http://127.0.0.1:${port}/file"`);
   build.add('meta/recipes/lib_1.0.bb', 'do_fetch[network] = "1"\n');
+  // Only a file with a checksum is fetched in the thread itself, and not by wget.
+  const checksum = createHash('sha256').update('source').digest('hex');
+  build.add('meta/recipes/lib_1.0.bb', `SRC_URI[sha256sum] = "${checksum}"\n`);
   build.add(
     'hook.cjs',
     "require('node:diagnostics_channel').subscribe('http.client.response.finish', () => process.exit(1));",

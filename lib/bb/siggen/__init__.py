@@ -9,7 +9,7 @@ from bb.siggen.generators import (  # noqa: F401
     SignatureGenerator, SignatureGeneratorBasic, SignatureGeneratorBasicHash, build_pnid, clean_checksum_file_path)
 
 
-class SignatureGeneratorTestEquivHash(SignatureGeneratorUniHashMixIn, SignatureGeneratorBasicHash):  # type: ignore[misc]  # noqa: E501
+class SignatureGeneratorTestEquivHash(SignatureGeneratorUniHashMixIn, SignatureGeneratorBasicHash):
     """Hash equivalence without OE-Core: the layer defines sstate_output_hash."""
 
     name = "TestEquivHash"

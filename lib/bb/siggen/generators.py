@@ -64,7 +64,9 @@ class SignatureGenerator:
     get_cached_unihash: Any = _hook
     dump_sigtask: Any = _hook
     exit: Any = _hook
-    dump_sigs = postparsing_clean_cache = writeout_file_checksum_cache = save_unitaskhashes = copy_unitaskhashes = _hook
+    save_unitaskhashes: Any = _hook
+    copy_unitaskhashes: Any = _hook
+    dump_sigs = postparsing_clean_cache = writeout_file_checksum_cache = _hook
 
     def reset(self, data: Any) -> None:
         type(self).__init__(self, data)

@@ -10,7 +10,6 @@ import { recipeId } from '../../core/recipe/id.js';
 import { CLASS_LIST } from '../../core/recipe/reader.js';
 import { outlineOf, summarise, type Summary } from '../../core/recipe/summary.js';
 import { readRecipe } from '../../core/recipe/variants.js';
-import { releaseOf } from '../../core/release.js';
 import { SyntaxErrors } from '../../core/syntax/parser.js';
 import { words } from '../../core/text/words.js';
 import { EVERY_RECIPE, KEY_LIST } from '../configuration/fingerprint.js';
@@ -65,7 +64,7 @@ export class ParserActor {
       const store = restoreSnapshot(this.evaluator.host, snapshot);
       store.history = lazyHistory(history);
       this.bases.set(mc, store);
-      this.evaluator.files.release = releaseOf(store);
+      this.evaluator.files.release = store.release;
     }
     const kept = new Map(
       setup.kept.map(([handle, snapshot]) => [handle, restoreSnapshot(this.evaluator.host, snapshot)]),
