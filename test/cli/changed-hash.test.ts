@@ -47,7 +47,7 @@ test.each([
     /word, which has changed/,
   ],
 ])('a value from %s that changes between tasks fails one command, which names it', async (_, recipe, source) => {
-  const changing = 'do_change() {\n    echo new > ${TOPDIR}/word\n}\naddtask change before do_compile';
+  const changing = 'do_change() {\n    echo new > ${TOPDIR}/word\n}\naddtask change after do_unpack before do_compile';
   const project = new Project({ 'moving_1.0': `${recipe}\n${changing}` });
   project.write('word', 'old');
   await project.convect('-p');

@@ -153,7 +153,7 @@ describe("a call of the fetcher's that the engine answers itself", () => {
   it('fails as it does in Python, with each message once', async () => {
     const project = projectOf({ ...USUAL, ...oddOnes(['SRC_URI = "file://absent"', 'SRC_URI = "http://host:x/"']) });
     const { errors } = await project.run();
-    expect(errors.filter((text) => text.includes('SRC_URI lists file://absent'))).toHaveLength(1);
+    expect(errors.filter((text) => text.includes('file://absent is in none of'))).toHaveLength(1);
     expect(errors).toEqual((await project.runFresh()).errors);
   });
 });
