@@ -102,8 +102,12 @@ export function fingerprintOf(
     if (!isLeftOut) printOf(name)[name] = describe(variable);
     if (objects.length) withObjects.set(name, objects.splice(0));
   }
-  // A name that has only conditional values is no key until one of them is active, so these lists leave it out.
-  const keyLists = [fingerprint, ignoredPrint].map((print) => digestOf(sorted(Object.keys(print)).join(' ')));
+  // A name that has only conditional values is a key while one of them is active. Its `unset` unties them from it, and
+  // leaves them as keys of their own, so the ties count as well.
+  const ties = snapshot.conditionals.flatMap(([base, list]) => list.map(([name]) => `${base}>${name}`));
+  const keyLists = [[...Object.keys(fingerprint), ...ties], Object.keys(ignoredPrint)].map((names) =>
+    digestOf(sorted(names).join(' ')),
+  );
   for (const name of conditionals.keys()) printOf(name)[name] ??= describe({ name });
 
   const keys = sorted(Object.keys(fingerprint));
